@@ -1,0 +1,80 @@
+import { invalidArgument, kindOf, tagOf } from './errors.js'
+
+/** Bytes as a caller may give them: any typed array, `DataView`, `Buffer` or `ArrayBuffer`. */
+export type BytesLike = ArrayBufferView | ArrayBuffer
+
+/** A `Uint8Array` over a plain `ArrayBuffer`, spelled so that TypeScript before 5.7 reads it too. */
+export type Bytes = ReturnType<typeof Uint8Array.of>
+
+export const EMPTY: Bytes = /* @__PURE__ */ new Uint8Array(0)
+
+export function isBytesLike(value: unknown): value is BytesLike {
+  return ArrayBuffer.isView(value) || tagOf(value).endsWith('ArrayBuffer')
+}
+
+/**
+ * A view of exactly the bytes given. Shared and resizable memory is copied: another thread can change
+ * the first in the middle of a check, and WebCrypto refuses both.
+ */
+export function viewBytes(value: unknown, name: string): Bytes {
+  if (!isBytesLike(value)) {
+    throw invalidArgument(`${name} must be bytes, such as a Uint8Array or ArrayBuffer, but is ${kindOf(value)}.`)
+  }
+  try {
+    const view = ArrayBuffer.isView(value)
+      ? new Uint8Array(value.buffer, value.byteOffset, value.byteLength)
+      : new Uint8Array(value)
+    const buffer: object = view.buffer
+    const unstable = 'grow' in buffer || tagOf(buffer) !== 'ArrayBuffer' || ('resizable' in buffer && buffer.resizable)
+    return unstable ? view.slice() : (view as Bytes)
+  } catch (cause) {
+    throw invalidArgument(`${name} cannot be read. Its buffer may have been transferred.`, cause)
+  }
+}
+
+/** A copy of exactly the bytes given. */
+export function copyBytes(value: unknown, name: string): Bytes {
+  // Asking a small array for its buffer makes the engine allocate one, so the usual case avoids a view.
+  return value instanceof Uint8Array && value.length > 0 ? new Uint8Array(value) : viewBytes(value, name).slice()
+}
+
+export function concat(...parts: readonly Uint8Array[]): Bytes {
+  const joined = new Uint8Array(parts.reduce((length, part) => length + part.length, 0))
+  let at = 0
+  for (const part of parts) {
+    joined.set(part, at)
+    at += part.length
+  }
+  return joined
+}
+
+/** For public values only: it is not constant-time. */
+export function startsWith(bytes: Uint8Array, prefix: Uint8Array): boolean {
+  if (bytes.length < prefix.length) return false
+  for (let at = 0; at < prefix.length; at++) if (bytes[at] !== prefix[at]) return false
+  return true
+}
+
+/** For public values only: it is not constant-time. */
+export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
+  return a.length === b.length && startsWith(a, b)
+}
+
+/** Reads a big-endian unsigned integer. Bytes past the end count as zero. */
+export function readUint(bytes: Uint8Array, at: number, size: number): number {
+  let value = 0
+  for (let index = at; index < at + size; index++) value = value * 256 + (bytes[index] ?? 0)
+  return value
+}
+
+/** Writes a big-endian unsigned integer of up to four bytes and returns the offset after it. */
+export function writeUint(bytes: Uint8Array, at: number, size: 1 | 2 | 4, value: number): number {
+  for (let index = 0; index < size; index++) bytes[at + index] = value >>> (8 * (size - 1 - index))
+  return at + size
+}
+
+export function uint32(value: number): Bytes {
+  const bytes = new Uint8Array(4)
+  writeUint(bytes, 0, 4, value)
+  return bytes
+}

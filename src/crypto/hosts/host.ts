@@ -1,0 +1,42 @@
+import type { Awaitable } from '../../common/awaitable.js'
+import type { Bytes } from '../../common/bytes.js'
+
+export type SigningCurve = 'P-256' | 'P-384'
+
+/** AES-GCM under one key. Both calls read all their input before they return, even a promise. */
+export interface Cipher {
+  /** Writes the ciphertext and then the tag to `out` at `at`. */
+  seal(iv: Bytes, aad: Bytes, plaintext: Bytes, out: Bytes, at: number): Awaitable<void>
+  /** Writes the plaintext to `out` at `at` if the tag that ends `sealed` holds, and says whether it did. */
+  open(iv: Bytes, aad: Bytes, sealed: Bytes, out: Bytes, at: number): Awaitable<boolean>
+}
+
+/** The hash that goes with a signing curve. `update` reads its input before it returns. */
+export interface Hash {
+  update(bytes: Bytes): void
+  digest(): Awaitable<Bytes>
+}
+
+/** Checks an ECDSA signature. `update` reads its input before it returns. */
+export interface Verifier {
+  update(bytes: Bytes): void
+  verify(derSignature: Bytes): Awaitable<boolean>
+}
+
+/** The sizes that decide whether the host's cost for each call is worth paying. */
+export interface Workload {
+  readonly frameLength: number
+  /** `Infinity` for a stream. */
+  readonly bodyLength: number
+}
+
+/**
+ * The runtime's own cryptography, used where it beats the core. Each method gives `undefined` when
+ * the core should do the work.
+ */
+export interface Host {
+  cipher(key: Bytes, workload: Workload): Awaitable<Cipher | undefined>
+  hash(curve: SigningCurve, workload: Workload): Hash | undefined
+  /** `point` is uncompressed and known to be on the curve. */
+  verifier(curve: SigningCurve, point: Bytes, workload: Workload): Verifier | undefined
+}

@@ -1,0 +1,67 @@
+import { platform } from '#platform'
+import type * as Wasm from '../../wasm/core.js'
+import type { Bytes } from '../common/bytes.js'
+import { invalidArgument, KeybraidError, kindOf, tagOf } from '../common/errors.js'
+
+/** An instance of the core, with the workspace through which its arguments and results cross. @internal */
+export interface Instance {
+  readonly exports: typeof Wasm
+  readonly workspace: Bytes
+}
+
+/** Room for the largest context or a frame of 128 KiB. */
+const SHARED_WORKSPACE = 132 * 1024
+
+let compiled: WebAssembly.Module | undefined
+let shared: Instance | undefined
+
+/**
+ * Supplies the WASM core by hand, for a runtime that will not compile it from bytes and that the
+ * package's export conditions do not cover. Compile `keybraid/core.wasm` as that runtime requires,
+ * and call this before the first operation.
+ */
+export function setWasmModule(module: object): void {
+  if (tagOf(module) !== 'WebAssembly.Module') {
+    throw invalidArgument(`setWasmModule takes keybraid/core.wasm as a WebAssembly.Module, not ${kindOf(module)}.`)
+  }
+  try {
+    shared = instantiate(module, SHARED_WORKSPACE)
+  } catch (cause) {
+    throw invalidArgument('setWasmModule could not start the module. It must be keybraid/core.wasm.', cause)
+  }
+  compiled = module
+}
+
+/**
+ * The shared instance, or a new one if `length` bytes do not fit there. WASM memory never shrinks, so
+ * a large frame gets an instance of its own that is collected with its message.
+ * @internal
+ */
+export function instanceFor(length: number): Instance {
+  if (!compiled || !shared) {
+    try {
+      compiled = platform.loadCore()
+      shared = instantiate(compiled, SHARED_WORKSPACE)
+    } catch (cause) {
+      throw new KeybraidError(
+        'UNSUPPORTED',
+        "This runtime would not start Keybraid's WebAssembly core. Under a Content Security Policy, allow " +
+          "'wasm-unsafe-eval' in script-src. Where WebAssembly cannot be compiled from bytes, import " +
+          'keybraid/core.wasm as a module and pass it to setWasmModule(). The core needs WebAssembly SIMD.',
+        { cause },
+      )
+    }
+  }
+  return length <= SHARED_WORKSPACE ? shared : instantiate(compiled, length)
+}
+
+function instantiate(module: WebAssembly.Module, length: number): Instance {
+  const exports = new WebAssembly.Instance(module).exports as unknown as typeof Wasm
+  const address = length < 2 ** 31 ? exports.reserve(length) : 0
+  if (address === 0) {
+    const message = `The WebAssembly core has no room for ${length} bytes at once. Use a smaller frameLength.`
+    throw new KeybraidError('LIMIT_EXCEEDED', message)
+  }
+  // Nothing allocates after `reserve`, so the memory never grows and this view stays attached.
+  return { exports, workspace: new Uint8Array(exports.memory.buffer, address, length) }
+}

@@ -1,0 +1,84 @@
+import { type Bytes, EMPTY, writeUint } from '../common/bytes.js'
+import { invalidArgument, quote } from '../common/errors.js'
+import { toUtf8 } from '../common/text.js'
+import { type FieldReader, MAX_UINT16, malformed, writeSized } from './fields.js'
+
+/** The encryption context: text pairs that are authenticated with a message but are not secret. */
+export type Context = Readonly<Record<string, string>>
+
+export type Pair = readonly [key: string, value: string]
+
+export const RESERVED_PREFIX = 'aws-crypto-'
+/** The context key under which a signed message carries its verification key. */
+export const PUBLIC_KEY = 'aws-crypto-public-key'
+
+export const NO_CONTEXT: Context = /* @__PURE__ */ Object.freeze({})
+
+/** A frozen context with its keys in the order given. A key named `__proto__` stays a key. */
+function fromPairs(pairs: readonly Pair[]): Context {
+  return Object.freeze(Object.fromEntries(pairs))
+}
+
+/** UTF-8 byte order, which differs from `<` on strings only in putting surrogates above U+FFFF. */
+export function byUtf8([a]: Pair, [b]: Pair): number {
+  for (let at = 0; at < a.length && at < b.length; at++) {
+    if (a[at] !== b[at]) return (a.codePointAt(at) as number) - (b.codePointAt(at) as number)
+  }
+  return a.length - b.length
+}
+
+/** A frozen context in the format's order. Sorts `pairs` in place. */
+export function makeContext(pairs: Pair[]): Context {
+  return pairs.length === 0 ? NO_CONTEXT : fromPairs(pairs.sort(byUtf8))
+}
+
+export function filterContext(context: Context, keep: (key: string) => boolean): Context {
+  return makeContext(Object.entries(context).filter(([key]) => keep(key)))
+}
+
+/** The pair count and then the pairs, in the order given. No pairs make no bytes. */
+export function serializePairs(pairs: readonly Pair[]): Bytes {
+  if (pairs.length === 0) return EMPTY
+  const fields: Bytes[] = []
+  for (const [key, value] of pairs) fields.push(toUtf8(key), toUtf8(value))
+  const length = fields.reduce((sum, field) => sum + 2 + field.length, 2)
+  if (length > MAX_UINT16) throw tooLarge(pairs, length)
+  const bytes = new Uint8Array(length)
+  let at = writeUint(bytes, 0, 2, pairs.length)
+  for (const field of fields) at = writeSized(bytes, at, field)
+  return bytes
+}
+
+function tooLarge(pairs: readonly Pair[], length: number): Error {
+  const size = ([key, value]: Pair): number => (key === PUBLIC_KEY ? 0 : key.length + value.length)
+  const [largest] = pairs.reduce((a, b) => (size(b) > size(a) ? b : a))
+  return invalidArgument(
+    `The context takes ${length} bytes, counting a signed suite's public key, and a message holds ${MAX_UINT16}. ` +
+      `Its largest pair has the key ${quote(largest)}. Put large values in the plaintext.`,
+  )
+}
+
+// Every keyring of a message asks for the same bytes in turn, so the last answer is kept.
+let last: { context: Context; bytes: Bytes } = { context: NO_CONTEXT, bytes: EMPTY }
+
+/** The canonical bytes of a context. They are shared between callers and must not be changed. */
+export function serializeContext(context: Context): Bytes {
+  if (context === last.context) return last.bytes
+  const bytes = serializePairs(Object.entries(context).sort(byUtf8))
+  if (Object.isFrozen(context)) last = { context, bytes }
+  return bytes
+}
+
+/** Reads a header's context. Keys may be in any order, as older writers left them, but not repeated. */
+export function readContext(reader: FieldReader): Context {
+  const length = reader.uint(2)
+  if (length === 0) return NO_CONTEXT
+  const end = reader.at + length
+  const pairs: Pair[] = []
+  let missing = reader.uint(2)
+  for (; missing > 0 && reader.at < end; missing--) pairs.push([reader.text(), reader.text()])
+  if (missing > 0 || reader.at !== end) throw malformed('its context is not of the length that it declares')
+  const context = fromPairs(pairs)
+  if (Object.keys(context).length < pairs.length) throw malformed('its context repeats a key')
+  return context
+}
