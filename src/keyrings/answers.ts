@@ -1,0 +1,56 @@
+// A keyring may be anyone's code, so all that it returns is checked and copied before use.
+import { type Awaitable, abortable } from '../common/awaitable.js'
+import { type Bytes, copyBytes, isBytesLike } from '../common/bytes.js'
+import { checkWellFormed } from '../common/checks.js'
+import { kindOf } from '../common/errors.js'
+import { toUtf8 } from '../common/text.js'
+import { MAX_UINT16 } from '../format/fields.js'
+import type { WrappedKey } from '../format/header.js'
+import type { KeyringEvent } from './events.js'
+import type { Ability, KeyRequest } from './keyring.js'
+import { invalidKeyring } from './rules.js'
+
+/** Calls a keyring unless the request has aborted, and stops waiting for it if the request does. */
+export function ask<T>({ signal }: KeyRequest, call: () => Awaitable<T>): Awaitable<T> {
+  if (signal?.aborted) throw signal.reason
+  return abortable(call(), signal)
+}
+
+/** Starts timing a call for the event hook. Gives `undefined` if nobody listens. */
+export function startEvent(
+  { onEvent }: KeyRequest,
+  label: string,
+  operation: Ability,
+): ((outcome: KeyringEvent['outcome']) => void) | undefined {
+  if (!onEvent) return undefined
+  const start = performance.now()
+  return (outcome) => onEvent({ type: 'keyring', label, operation, outcome, durationMs: performance.now() - start })
+}
+
+export function takeDataKey(answer: unknown, { suite }: KeyRequest): Bytes {
+  const { dataKey }: { dataKey?: unknown } = Object(answer)
+  if (isBytesLike(dataKey) && dataKey.byteLength === suite.keyLength) return copyBytes(dataKey, 'dataKey')
+  const given = isBytesLike(dataKey) ? `${dataKey.byteLength} bytes` : kindOf(dataKey)
+  throw invalidKeyring(`It gave ${given} as dataKey, where the suite needs ${suite.keyLength} bytes.`)
+}
+
+export function takeWrappedKeys(answer: unknown): WrappedKey[] {
+  if (!Array.isArray(answer) || answer.length === 0) {
+    throw invalidKeyring('It gave no array of wrapped keys, so its key could not have opened the message.')
+  }
+  return Array.from(answer, (entry: unknown): WrappedKey => {
+    const { providerId, providerInfo, ciphertext }: Partial<Record<keyof WrappedKey, unknown>> = Object(entry)
+    if (typeof providerId !== 'string') throw invalidKeyring(`It gave ${kindOf(providerId)} as a providerId.`)
+    const key = {
+      providerId: checkWellFormed(providerId, 'providerId'),
+      providerInfo: copyBytes(providerInfo, 'providerInfo'),
+      ciphertext: copyBytes(ciphertext, 'ciphertext'),
+    }
+    // A UTF-16 unit takes at most three bytes, so only a very long id needs measuring.
+    const idLength = providerId.length * 3 > MAX_UINT16 ? toUtf8(providerId).length : 0
+    if (Math.max(idLength, key.providerInfo.length, key.ciphertext.length) > MAX_UINT16) {
+      throw invalidKeyring(`It gave a wrapped key with a field of over ${MAX_UINT16} bytes.`)
+    }
+    return key
+  })
+}

@@ -1,0 +1,29 @@
+import { ignore, recover } from '../common/awaitable.js'
+import type { Ability } from './keyring.js'
+
+/** One innermost keyring was tried. */
+export interface KeyringEvent {
+  readonly type: 'keyring'
+  readonly label: string
+  readonly operation: Ability
+  readonly outcome: 'ok' | 'no-match' | 'failed' | 'timeout'
+  readonly durationMs: number
+}
+
+/** A cache was asked for a key. A call that shares another's fetch is a hit. */
+export interface CacheEvent {
+  readonly type: 'cache'
+  readonly label: string
+  readonly cache: 'data-key' | 'branch-key'
+  readonly outcome: 'hit' | 'miss'
+}
+
+/** What `onEvent` hears. No event holds a secret or any of the context. More types may be added. */
+export type KeybraidEvent = KeyringEvent | CacheEvent
+
+export type EventHook = (event: KeybraidEvent) => void
+
+/** A fault in someone's metrics must not fail an encryption, nor become an unhandled rejection. */
+export function contained(hook: EventHook): EventHook {
+  return (event) => void recover(() => hook(event), ignore)
+}

@@ -1,0 +1,67 @@
+import type { Awaitable } from '../common/awaitable.js'
+import type { Context } from '../format/context.js'
+import type { WrappedKey } from '../format/header.js'
+import type { Suite } from '../format/suites.js'
+import type { EventHook } from './events.js'
+
+/** What a keyring is told about the message whose data key it handles. */
+export interface KeyRequest {
+  /** The whole context, with required pairs and a signed suite's public key. Bind it to the wrapped key. */
+  readonly context: Context
+  readonly suite: Suite
+  /** Aborts when the caller does or the member's `timeoutMs` runs out. */
+  readonly signal?: AbortSignal | undefined
+  /** Present if the caller listens for events. It never throws. */
+  readonly onEvent?: EventHook | undefined
+}
+
+/** A new data key of `suite.keyLength` bytes, and at least one wrapped copy of it. */
+export interface GeneratedKey {
+  dataKey: Uint8Array
+  wrappedKeys: WrappedKey[]
+}
+
+/** A data key, and the wrapped key that it came from. */
+export interface UnwrappedKey {
+  dataKey: Uint8Array
+  wrappedKey: WrappedKey
+}
+
+/** A keyring that can make a data key, so it can encrypt or be a generator. */
+export interface GeneratingKeyring {
+  /** Names the key in errors and events. It must be safe to log. */
+  readonly label: string
+  generate(request: KeyRequest): Awaitable<GeneratedKey>
+}
+
+/** A keyring that can wrap another's data key, so it can be a child. */
+export interface WrappingKeyring {
+  /** Names the key in errors and events. It must be safe to log. */
+  readonly label: string
+  wrap(dataKey: Uint8Array, request: KeyRequest): Awaitable<WrappedKey[]>
+}
+
+/** A keyring that can recover a data key, so it can decrypt. */
+export interface UnwrappingKeyring {
+  /** Names the key in errors and events. It must be safe to log. */
+  readonly label: string
+  /** Gives `undefined` for "none of these is mine", and throws for "mine, but it failed". */
+  unwrap(wrappedKeys: readonly WrappedKey[], request: KeyRequest): Awaitable<UnwrappedKey | undefined>
+}
+
+/** A keyring that both `encrypt` and `decrypt` accept. */
+export interface Keyring extends GeneratingKeyring, UnwrappingKeyring {}
+
+/** A keyring that can take any role, as most single keys can. */
+export interface FullKeyring extends Keyring, WrappingKeyring {}
+
+/** A keyring that can write messages but not read them, such as a public key. */
+export interface EncryptOnlyKeyring extends GeneratingKeyring, WrappingKeyring {}
+
+export type Ability = 'generate' | 'wrap' | 'unwrap'
+
+export interface KeyringWith {
+  generate: GeneratingKeyring
+  wrap: WrappingKeyring
+  unwrap: UnwrappingKeyring
+}
