@@ -1,0 +1,40 @@
+/**
+ * The builder, the raw keyrings and every operation.
+ *
+ * @module keybraid
+ */
+export { KeyringBuilder } from './builder/builder.js'
+export type { MemberOptions } from './builder/types.js'
+export type { Awaitable } from './common/awaitable.js'
+export type { Bytes, BytesLike } from './common/bytes.js'
+export { type ErrorCode, KeybraidError, type UnwrapAttempt } from './common/errors.js'
+export type { Engine } from './crypto/engine.js'
+export { setWasmModule } from './crypto/instance.js'
+export type { Context } from './format/context.js'
+export type { Header, WrappedKey } from './format/header.js'
+export { type Suite, type SuiteName, suites } from './format/suites.js'
+export type { ContextOrder } from './keyrings/context-order.js'
+export type { CacheEvent, KeybraidEvent, KeyringEvent } from './keyrings/events.js'
+export type {
+  EncryptOnlyKeyring,
+  FullKeyring,
+  GeneratedKey,
+  GeneratingKeyring,
+  KeyRequest,
+  Keyring,
+  UnwrappedKey,
+  UnwrappingKeyring,
+  WrappingKeyring,
+} from './keyrings/keyring.js'
+export { type RawAesOptions, rawAes } from './keyrings/raw-aes.js'
+export type { CommitmentPolicy } from './materials/policy.js'
+export type { Opened } from './materials/unlock.js'
+export { type Client, createClient } from './operations/client.js'
+export { type DecryptResult, decrypt } from './operations/decrypt.js'
+export { type DecryptStream, decryptStream } from './operations/decrypt-stream.js'
+export { type EncryptResult, encrypt } from './operations/encrypt.js'
+export { type EncryptStream, encryptStream } from './operations/encrypt-stream.js'
+export { inspect } from './operations/inspect.js'
+export type { Options } from './operations/options.js'
+export { openRange, type RangeReader, type RangeSource } from './operations/range.js'
+export { type ReencryptResult, reencrypt } from './operations/reencrypt.js'

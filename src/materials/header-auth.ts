@@ -1,0 +1,53 @@
+import { type Bytes, concat, EMPTY } from '../common/bytes.js'
+import { KeybraidError } from '../common/errors.js'
+import { toUtf8 } from '../common/text.js'
+import { constantTimeEqual, hkdf, open, seal } from '../crypto/core.js'
+import { type Context, serializeContext } from '../format/context.js'
+import { type EncodedHeader, type Header, headerParts } from '../format/header.js'
+
+const DERIVE_LABEL = /* @__PURE__ */ toUtf8('DERIVEKEY')
+const COMMIT_LABEL = /* @__PURE__ */ toUtf8('COMMITKEY')
+
+/** The key of one message's header and frames, and the value by which the header commits to it. */
+function deriveMessageKey(dataKey: Bytes, { suite, messageId }: Header): { key: Bytes; commitment: Bytes } {
+  if (!suite.kdf) return { key: dataKey.slice(), commitment: EMPTY }
+  const id = Uint8Array.of(suite.id >> 8, suite.id)
+  if (!suite.committing) {
+    return { key: hkdf(suite.kdf, dataKey, EMPTY, suite.keyLength, concat(id, messageId)), commitment: EMPTY }
+  }
+  const both = hkdf(suite.kdf, dataKey, messageId, suite.keyLength, concat(id, DERIVE_LABEL), COMMIT_LABEL)
+  const derived = { key: both.slice(0, suite.keyLength), commitment: both.slice(suite.keyLength) }
+  both.fill(0)
+  return derived
+}
+
+/** The header's tag also covers the pairs that are required but not stored. */
+function additionalData(covered: Bytes, unstored: Context): Bytes {
+  return Object.keys(unstored).length === 0 ? covered : concat(covered, serializeContext(unstored))
+}
+
+/** Fills in a new header's commitment and tag. Returns the message key, which the caller wipes. */
+export function sealHeader(encoded: EncodedHeader, dataKey: Bytes, unstored: Context): Bytes {
+  const { key, commitment } = deriveMessageKey(dataKey, encoded.header)
+  const parts = headerParts(encoded)
+  parts.commitment.set(commitment)
+  parts.tag.set(seal(key, parts.iv, additionalData(parts.covered, unstored), EMPTY))
+  return key
+}
+
+/** Returns the message key, which the caller wipes, if `dataKey` authenticates the header. */
+export function openHeader(encoded: EncodedHeader, dataKey: Bytes, unstored: Context): Bytes | undefined {
+  const { key, commitment } = deriveMessageKey(dataKey, encoded.header)
+  const parts = headerParts(encoded)
+  const committed = constantTimeEqual(commitment, parts.commitment)
+  if (committed && open(key, parts.iv, additionalData(parts.covered, unstored), parts.tag)) return key
+  key.fill(0)
+  return undefined
+}
+
+export function headerNotAuthentic(): KeybraidError {
+  return new KeybraidError(
+    'AUTHENTICATION_FAILED',
+    'Its data key does not authenticate the header: the message was changed, the key is wrong, or a required context pair is missing or differs.',
+  )
+}

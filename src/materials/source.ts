@@ -1,0 +1,86 @@
+import { type Awaitable, after } from '../common/awaitable.js'
+import type { Bytes } from '../common/bytes.js'
+import { toBase64 } from '../common/text.js'
+import { generateSigningKey } from '../crypto/core.js'
+import { type Context, makeContext, PUBLIC_KEY, serializeContext } from '../format/context.js'
+import { checkWrappedKeyCount, type WrappedKey } from '../format/header.js'
+import type { GeneratingKeyring, KeyRequest, UnwrappingKeyring } from '../keyrings/keyring.js'
+import { compositionOf } from '../keyrings/members.js'
+import { checkKeyring } from '../keyrings/rules.js'
+import { type FoundKey, type Search, searchKeyring } from '../keyrings/unwrapping.js'
+import { generateWith } from '../keyrings/wrapping.js'
+import type { CommitmentPolicy } from './policy.js'
+
+/** Its context is the caller's, before any public key is added. */
+export interface EncryptionRequest extends KeyRequest {
+  readonly policy: CommitmentPolicy
+  readonly maxWrappedKeys: number
+  /** The most plaintext that the key will protect. `Infinity` if nobody knows. */
+  readonly plaintextLength: number
+}
+
+/** The secrets here belong to whoever receives them, who wipes them. */
+export interface EncryptionMaterials {
+  readonly dataKey: Bytes
+  readonly signingKey: Bytes | undefined
+  readonly wrappedKeys: readonly WrappedKey[]
+  /** With the public key, if the suite signs. */
+  readonly context: Context
+}
+
+export type EncryptionSource = (request: EncryptionRequest) => Awaitable<EncryptionMaterials>
+
+/** Gives `undefined` after recording in `search` why no keyring had the key. */
+export type DecryptionSource = (
+  search: Search,
+  request: KeyRequest,
+  policy: CommitmentPolicy,
+) => Awaitable<FoundKey | undefined>
+
+/** Where a cached keyring keeps its sources. Copies of the package share these shapes, so they only grow. */
+export const SOURCES = /* @__PURE__ */ Symbol.for('keybraid.sources')
+
+export interface Sources {
+  readonly encryption: EncryptionSource
+  readonly decryption: DecryptionSource
+}
+
+/** A cached keyring has the sources that its inner keyring supports. */
+function cachedSources(keyring: unknown): Partial<Sources> | undefined {
+  return (keyring as { [SOURCES]?: Partial<Sources> } | null | undefined)?.[SOURCES]
+}
+
+export function encryptionSource(candidate: unknown): EncryptionSource {
+  const cached = cachedSources(candidate)?.encryption
+  if (cached) return cached
+  const keyring = checkKeyring(candidate, 'generate', 'encrypt')
+  return (request) => freshMaterials(keyring, request)
+}
+
+export function decryptionSource(candidate: unknown): DecryptionSource {
+  const cached = cachedSources(candidate)?.decryption
+  if (cached) return cached
+  const keyring: UnwrappingKeyring = checkKeyring(candidate, 'unwrap', 'decrypt')
+  return (search, request) => searchKeyring(keyring, search, request)
+}
+
+function freshMaterials(keyring: GeneratingKeyring, request: EncryptionRequest): Awaitable<EncryptionMaterials> {
+  const { suite, signal, onEvent } = request
+  // Every innermost keyring adds at least one.
+  checkWrappedKeyCount(compositionOf(keyring.generate)?.size ?? 1, request)
+  const pair = suite.signature && generateSigningKey(suite.signature)
+  const context = pair
+    ? makeContext([...Object.entries(request.context), [PUBLIC_KEY, toBase64(pair.point)]])
+    : request.context
+  // Refuses a context that is too large before any keyring sees it.
+  serializeContext(context)
+  return after(
+    generateWith(keyring, Object.freeze({ context, suite, signal, onEvent })),
+    ({ dataKey, wrappedKeys }) => ({
+      dataKey,
+      signingKey: pair?.secret,
+      wrappedKeys,
+      context,
+    }),
+  )
+}

@@ -1,0 +1,50 @@
+import { type Awaitable, after, ignore, isPending } from '../common/awaitable.js'
+import type { Bytes } from '../common/bytes.js'
+import { stillAttached } from './input.js'
+import { type Settings, throwIfAborted } from './settings.js'
+
+/** Enough frames in flight to keep an asynchronous host busy, and few enough to stay in the CPU's cache. */
+const BATCH_BYTES = 256 * 1024
+const BATCH_FRAMES = 256
+
+export interface FrameWork {
+  readonly input: Bytes
+  readonly count: number
+  readonly frameLength: number
+  /** Starts on one frame. */
+  frame(index: number): Awaitable<void>
+  /** Called for frames `from` up to `to` straight after they are started, while `input` cannot have changed. */
+  started?(from: number, to: number): void
+  /** Called in order, once frames `from` up to `to` are done. */
+  finished?(from: number, to: number): void
+}
+
+/** Works through frames in batches, with the next batch started before the last is waited for. */
+export function inBatches(work: FrameWork, settings: Pick<Settings, 'signal'>): Awaitable<void> {
+  const size = Math.min(BATCH_FRAMES, Math.ceil(BATCH_BYTES / work.frameLength))
+  const { length } = work.input
+
+  function run(start: number, inFlight?: Promise<void>): Awaitable<void> {
+    let last = inFlight
+    for (let from = start; from < work.count; from += size) {
+      throwIfAborted(settings)
+      stillAttached(work.input, length)
+      const to = Math.min(work.count, from + size)
+      const previous = last
+      const pending: PromiseLike<void>[] = previous ? [previous] : []
+      for (let index = from; index < to; index++) {
+        const result = work.frame(index)
+        if (isPending(result)) pending.push(result)
+      }
+      work.started?.(from, to)
+      if (pending.length === 0) work.finished?.(from, to)
+      else {
+        last = Promise.all(pending).then(() => work.finished?.(from, to))
+        last.catch(ignore)
+        if (previous) return previous.then(() => run(to, last))
+      }
+    }
+    return last
+  }
+  return after(run(0), () => void stillAttached(work.input, length))
+}

@@ -1,0 +1,121 @@
+import { type Awaitable, after, type Deferred, deferred } from '../common/awaitable.js'
+import { type Bytes, type BytesLike, EMPTY, viewBytes } from '../common/bytes.js'
+import { trailingBytes, truncated } from '../format/fields.js'
+import { type HeaderScan, headerCutShort, scanHeader } from '../format/header.js'
+import { type DecryptionSource, decryptionSource } from '../materials/source.js'
+import type { Opened } from '../materials/unlock.js'
+import { ByteQueue } from './byte-queue.js'
+import { allocate } from './input.js'
+import type { DecryptionKeyring, Options } from './options.js'
+import { type MessageReader, openMessage } from './reader.js'
+import { checkSettings, type Settings, throwIfAborted } from './settings.js'
+import { type Outlet, type StreamPair, streamPair, type Transcoder } from './stream-pair.js'
+
+export interface DecryptStream extends StreamPair<BytesLike> {
+  /** Settles once the header is authenticated, before any plaintext and without a read. */
+  readonly opened: Promise<Opened>
+}
+
+/**
+ * Decrypts one message as a stream, in constant memory. Each frame is authenticated before it is
+ * released, but the message is whole, and its signature checked, only when the stream ends without an
+ * error: discard the output otherwise. A bad keyring or option throws here.
+ */
+export function decryptStream(keyring: DecryptionKeyring, options?: Options): DecryptStream {
+  return decryptingStream(decryptionSource(keyring), checkSettings(options, 'decryptStream'))
+}
+
+export function decryptingStream(source: DecryptionSource, settings: Settings): DecryptStream {
+  const opened = deferred<Opened>()
+  const pair = streamPair(settings.signal, (outlet) => new Decrypter(source, settings, outlet, opened))
+  return { ...pair, opened: opened.promise }
+}
+
+class Decrypter implements Transcoder {
+  readonly pieceLength = 256 * 1024
+  readonly #source: DecryptionSource
+  readonly #settings: Settings
+  readonly #outlet: Outlet
+  readonly #opened: Deferred<Opened>
+  readonly #queue = new ByteQueue()
+  readonly #scan: HeaderScan
+  /** How much of the message the header scan is waiting for. */
+  #wanted: number
+  #reader: MessageReader | undefined
+  #sequence = 1
+  #done = false
+
+  constructor(source: DecryptionSource, settings: Settings, outlet: Outlet, opened: Deferred<Opened>) {
+    this.#source = source
+    this.#settings = { ...settings, signal: outlet.signal }
+    this.#outlet = outlet
+    this.#opened = opened
+    this.#scan = scanHeader(EMPTY, settings)
+    this.#wanted = this.#scan.next().value as number
+  }
+
+  bytesOf(chunk: unknown): Bytes {
+    return viewBytes(chunk, 'A chunk of a message')
+  }
+
+  write(piece: Bytes): Awaitable<void> {
+    if (this.#done) throw trailingBytes()
+    this.#queue.push(piece)
+    return after(this.#reader ?? this.#readHeader(), (reader) => reader && this.#readFrames(reader))
+  }
+
+  end(): void {
+    if (!this.#done) throw this.#reader ? truncated('body') : headerCutShort(this.#queue.view())
+  }
+
+  close(reason?: unknown): void {
+    this.#opened.reject(reason)
+    this.#reader?.close()
+    this.#queue.clear()
+  }
+
+  #readHeader(): Awaitable<MessageReader | undefined> {
+    if (this.#queue.length < this.#wanted) return undefined
+    const step = this.#scan.next(this.#queue.view())
+    if (!step.done) {
+      this.#wanted = step.value
+      return undefined
+    }
+    this.#queue.drop(step.value.bytes.length)
+    const opening = openMessage(this.#source, step.value, this.#settings, {
+      bodyLength: Infinity,
+      checkSignature: true,
+    })
+    return after(opening, (reader) => {
+      if (this.#outlet.signal.aborted) reader.close()
+      throwIfAborted(this.#settings)
+      this.#reader = reader
+      this.#opened.resolve(reader.opened)
+      return reader
+    })
+  }
+
+  #readFrames(reader: MessageReader): Awaitable<void> {
+    const frames = reader.findFrames(this.#queue.view(), this.#sequence)
+    if (frames.count === 0) return this.#readEnding(reader)
+    const out = allocate(frames.contentLength)
+    return after(reader.frames(frames, out), () => {
+      this.#queue.drop(frames.bytes.length)
+      this.#sequence += frames.count
+      this.#outlet.emit(out)
+      return this.#readEnding(reader)
+    })
+  }
+
+  /** The final frame waits for its footer, so it is never released ahead of the signature check. */
+  #readEnding(reader: MessageReader): Awaitable<void> {
+    const ending = reader.findEnding(this.#queue.view(), this.#sequence)
+    if (!ending) return undefined
+    if (ending.byteLength < this.#queue.length) throw trailingBytes()
+    const out = allocate(ending.contentLength)
+    return after(reader.end(ending, this.#sequence, out, 0), () => {
+      this.#done = true
+      this.#outlet.emit(out)
+    })
+  }
+}

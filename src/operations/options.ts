@@ -1,0 +1,73 @@
+import type { Engine } from '../crypto/engine.js'
+import type { Context } from '../format/context.js'
+import type { Suite, SuiteName } from '../format/suites.js'
+import type { EventHook } from '../keyrings/events.js'
+import type { GeneratingKeyring, UnwrappingKeyring } from '../keyrings/keyring.js'
+import type { Misuse, Rules } from '../keyrings/rules.js'
+import type { CommitmentPolicy } from '../materials/policy.js'
+
+/** Options of every operation. One object can serve them all: each ignores what does not concern it. */
+export interface Options {
+  /**
+   * Encrypt: pairs bound to the message, and stored in it in the clear. Decrypt: pairs that the message
+   * must have, checked before any plaintext; it also supplies required pairs.
+   */
+  context?: Context | undefined
+  /** Encrypt: keys of `context` that are authenticated but not stored. Decrypt: keys that `context` must have. */
+  requiredContextKeys?: readonly string[] | undefined
+  /**
+   * The suite to encrypt with, by id, by name or as `header.suite`.
+   * @defaultValue `0x0578`, or `0x0378` under the forbid policy
+   */
+  suite?: number | SuiteName | Suite | undefined
+  /** @defaultValue `'require-encrypt-require-decrypt'` */
+  commitmentPolicy?: CommitmentPolicy | undefined
+  /**
+   * Plaintext bytes in each frame.
+   * @defaultValue 4096
+   */
+  frameLength?: number | undefined
+  /**
+   * The most wrapped keys that a message may have, checked before any keyring is called.
+   * @defaultValue 256
+   */
+  maxWrappedKeys?: number | undefined
+  /**
+   * The longest header that is read or written.
+   * @defaultValue 1 MiB
+   */
+  maxHeaderLength?: number | undefined
+  /**
+   * The longest frame, or body without frames, that is read or written.
+   * @defaultValue 64 MiB
+   */
+  maxFrameLength?: number | undefined
+  /** The most plaintext to encrypt; more is `LIMIT_EXCEEDED`. It lets a stream use a `cached` data key. */
+  maxPlaintextLength?: number | undefined
+  /**
+   * Refuses signed messages, whose streamed plaintext comes before the signature check.
+   * @defaultValue false
+   */
+  unsignedOnly?: boolean | undefined
+  /**
+   * Lets `openRange` read a signed message, whose signature it cannot check. Anyone who can decrypt the
+   * message could then have written what is read. Other operations always check the signature.
+   * @defaultValue false
+   */
+  skipRangeSignature?: boolean | undefined
+  /**
+   * `'wasm'` keeps frames, hashes and signatures in the WASM core.
+   * @defaultValue `'auto'`
+   */
+  engine?: Engine | undefined
+  /** Aborts keyrings and streams. The call rejects with the signal's reason. */
+  signal?: AbortSignal | undefined
+  /** Hears of each keyring tried and each cache lookup. What it throws is ignored. */
+  onEvent?: EventHook | undefined
+}
+
+/** What an operation encrypts with. */
+export type EncryptionKeyring = GeneratingKeyring | Misuse<Rules['encrypt']>
+
+/** What an operation decrypts with. */
+export type DecryptionKeyring = UnwrappingKeyring | Misuse<Rules['decrypt']>

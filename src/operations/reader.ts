@@ -1,0 +1,161 @@
+import { type Awaitable, after } from '../common/awaitable.js'
+import type { Bytes } from '../common/bytes.js'
+import { invalidArgument, KeybraidError } from '../common/errors.js'
+import { cipherFor, verifierFor } from '../crypto/engine.js'
+import type { Cipher, Verifier } from '../crypto/hosts/host.js'
+import {
+  checkFrameLength,
+  countRegularFrames,
+  type Ending,
+  frameAad,
+  REGULAR_IV_AT,
+  REGULAR_OVERHEAD,
+  REGULAR_PREFIX,
+  readEnding,
+  setSequence,
+} from '../format/body.js'
+import type { EncodedHeader, Header } from '../format/header.js'
+import type { DecryptionSource } from '../materials/source.js'
+import { type Opened, unlock } from '../materials/unlock.js'
+import { inBatches } from './batches.js'
+import { type Settings, throwIfAborted } from './settings.js'
+
+/** Finds a message's key and authenticates its header. `bodyLength` is `Infinity` for a stream. */
+export function openMessage(
+  source: DecryptionSource,
+  encoded: EncodedHeader,
+  settings: Settings,
+  { bodyLength, checkSignature }: { bodyLength: number; checkSignature: boolean },
+): Awaitable<MessageReader> {
+  const { suite, frameLength } = encoded.header
+  throwIfAborted(settings)
+  checkFrameLength(frameLength, settings.maxFrameLength)
+  if (suite.signature && settings.unsignedOnly) {
+    throw new KeybraidError('POLICY_VIOLATION', 'The message is signed, and unsignedOnly refuses signed messages.')
+  }
+  return after(unlock(source, encoded, settings), ({ opened, messageKey, publicKey }) => {
+    const workload = { frameLength: frameLength || Math.min(bodyLength, settings.maxFrameLength), bodyLength }
+    const verifier =
+      checkSignature && suite.signature && publicKey
+        ? verifierFor(settings.engine, suite.signature, publicKey, workload)
+        : undefined
+    verifier?.update(encoded.bytes)
+    return after(
+      cipherFor(settings.engine, messageKey, workload),
+      (cipher) => new MessageReader(opened, { messageKey, cipher, verifier }, settings),
+    )
+  })
+}
+
+interface Keys {
+  readonly messageKey: Bytes
+  readonly cipher: Cipher
+  readonly verifier: Verifier | undefined
+}
+
+function notAuthentic(part: string): KeybraidError {
+  return new KeybraidError(
+    'AUTHENTICATION_FAILED',
+    `${part} failed authentication. The message was damaged or changed.`,
+  )
+}
+
+/**
+ * The reading half of the frame engine. Frames are hashed in the same tick as they are decrypted, so
+ * the signature covers the very bytes that gave the plaintext. With a verifier, calls must come in order.
+ */
+export class MessageReader {
+  readonly opened: Opened
+  /** A copy, because the caller holds the other while frames are still being read. */
+  readonly #header: Header
+  readonly #keys: Keys
+  readonly #settings: Settings
+  #closed = false
+
+  constructor(opened: Opened, keys: Keys, settings: Settings) {
+    this.opened = opened
+    this.#header = { ...opened.header, messageId: opened.header.messageId.slice() }
+    this.#keys = keys
+    this.#settings = settings
+  }
+
+  /** The whole regular frames at the start of `bytes`, which must be numbered from `sequence`. */
+  findFrames(bytes: Bytes, sequence: number): Frames {
+    const { frameLength } = this.#header
+    const count = countRegularFrames(bytes, frameLength, sequence)
+    return {
+      bytes: bytes.subarray(0, count * (frameLength + REGULAR_OVERHEAD)),
+      sequence,
+      count,
+      contentLength: count * frameLength,
+    }
+  }
+
+  findEnding(bytes: Bytes, sequence: number): Ending | undefined {
+    return readEnding(bytes, this.#header, sequence, this.#settings.maxFrameLength)
+  }
+
+  /** Decrypts regular frames into the start of `out`. */
+  frames({ bytes, sequence, count }: Frames, out: Bytes): Awaitable<void> {
+    if (count === 0) return undefined
+    const { frameLength, messageId } = this.#header
+    const { cipher, verifier } = this.#keys
+    const stride = frameLength + REGULAR_OVERHEAD
+    const aad = frameAad(messageId, 'regular', frameLength)
+    return inBatches(
+      {
+        input: bytes,
+        count,
+        frameLength,
+        frame: (index) => {
+          this.#checkOpen()
+          const at = index * stride
+          const iv = bytes.subarray(at + REGULAR_IV_AT, at + REGULAR_PREFIX)
+          const sealed = bytes.subarray(at + REGULAR_PREFIX, at + stride)
+          return after(
+            cipher.open(iv, setSequence(aad, sequence + index), sealed, out, index * frameLength),
+            (authentic) => {
+              if (!authentic) throw notAuthentic(`Frame ${sequence + index}`)
+            },
+          )
+        },
+        started: (from, to) => verifier?.update(bytes.subarray(from * stride, to * stride)),
+      },
+      this.#settings,
+    )
+  }
+
+  /** Decrypts the final frame into `out` at `at` and checks the signature. */
+  end(ending: Ending, sequence: number, out: Bytes, at: number): Awaitable<void> {
+    this.#checkOpen()
+    const { cipher, verifier } = this.#keys
+    const aad = setSequence(frameAad(this.#header.messageId, ending.kind, ending.contentLength), sequence)
+    verifier?.update(ending.frame)
+    return after(cipher.open(ending.iv, aad, ending.sealed, out, at), (authentic) => {
+      if (!authentic) throw notAuthentic('The final frame')
+      return after(verifier ? verifier.verify(ending.signature) : true, (signed) => {
+        if (!signed) throw notAuthentic('The signature')
+      })
+    })
+  }
+
+  /** Wipes the key. */
+  close(): void {
+    this.#closed = true
+    this.#keys.messageKey.fill(0)
+  }
+
+  // A wiped key is all zeros, and anyone can make frames that are authentic under that.
+  #checkOpen(): void {
+    if (this.#closed) throw invalidArgument('The message has been closed.')
+  }
+}
+
+/** A run of regular frames. */
+export interface Frames {
+  readonly bytes: Bytes
+  /** The number of the first. */
+  readonly sequence: number
+  readonly count: number
+  readonly contentLength: number
+}

@@ -1,0 +1,91 @@
+import { ignore } from '../common/awaitable.js'
+import type { Bytes, BytesLike } from '../common/bytes.js'
+import { invalidArgument } from '../common/errors.js'
+import type { Header } from '../format/header.js'
+import { mayEncrypt } from '../materials/policy.js'
+import { decryptionSource, encryptionSource } from '../materials/source.js'
+import type { Opened } from '../materials/unlock.js'
+import { decryptBytes } from './decrypt.js'
+import { decryptingStream } from './decrypt-stream.js'
+import { encryptBytes } from './encrypt.js'
+import { encryptingStream } from './encrypt-stream.js'
+import { messageBytes } from './input.js'
+import type { DecryptionKeyring, EncryptionKeyring, Options } from './options.js'
+import { checkSettings, type Settings } from './settings.js'
+
+export interface ReencryptResult<Ciphertext> {
+  ciphertext: Ciphertext
+  /** The header of the new message. */
+  header: Header
+  /** The label of the keyring that opened the old message. */
+  openedBy: string
+}
+
+/**
+ * Opens a message with `from` and encrypts it for `to` under a new data key. It keeps the context and
+ * which pairs are required. Unless the options say otherwise it keeps the frame length, and the suite
+ * if the commitment policy allows that.
+ */
+export function reencrypt(
+  from: DecryptionKeyring,
+  to: EncryptionKeyring,
+  message: string | BytesLike,
+  options?: Options,
+): Promise<ReencryptResult<Bytes>>
+/**
+ * The same for a stream. It resolves once both keyrings have answered. The new message is whole only
+ * if the old one is, so replace the old one after the stream has ended without an error.
+ */
+export function reencrypt(
+  from: DecryptionKeyring,
+  to: EncryptionKeyring,
+  message: ReadableStream<BytesLike>,
+  options?: Options,
+): Promise<ReencryptResult<ReadableStream<Bytes>>>
+export async function reencrypt(
+  from: DecryptionKeyring,
+  to: EncryptionKeyring,
+  message: string | BytesLike | ReadableStream<BytesLike>,
+  options?: Options,
+): Promise<ReencryptResult<Bytes | ReadableStream<Bytes>>> {
+  const oldKeys = decryptionSource(from)
+  const newKeys = encryptionSource(to)
+  const settings = checkSettings(options, 'reencrypt')
+
+  if (!isStream(message)) {
+    const { plaintext, ...opened } = await decryptBytes(oldKeys, messageBytes(message), settings)
+    try {
+      return { ...(await encryptBytes(newKeys, plaintext, carriedOver(opened, settings))), openedBy: opened.openedBy }
+    } finally {
+      plaintext.fill(0)
+    }
+  }
+
+  if (message.locked) throw invalidArgument('The stream is already being read.')
+  const decrypting = decryptingStream(oldKeys, settings)
+  const plaintext = message.pipeThrough(decrypting)
+  const opened = await decrypting.opened
+  try {
+    const encrypting = encryptingStream(newKeys, carriedOver(opened, settings))
+    const ciphertext = plaintext.pipeThrough(encrypting)
+    return { ciphertext, header: await encrypting.header, openedBy: opened.openedBy }
+  } catch (error) {
+    if (!plaintext.locked) plaintext.cancel(error).catch(ignore)
+    throw error
+  }
+}
+
+function isStream(message: unknown): message is ReadableStream<BytesLike> {
+  return typeof (message as Partial<ReadableStream> | null | undefined)?.pipeThrough === 'function'
+}
+
+function carriedOver({ header, context }: Opened, settings: Settings): Settings {
+  const unstored = Object.keys(context).filter((key) => !Object.hasOwn(header.context, key))
+  return {
+    ...settings,
+    context,
+    requiredContextKeys: [...settings.requiredContextKeys, ...unstored],
+    suite: settings.suite ?? (mayEncrypt(settings.commitmentPolicy, header.suite) ? header.suite : undefined),
+    frameLength: settings.frameLength ?? (header.frameLength || undefined),
+  }
+}

@@ -1,0 +1,91 @@
+import { checkChoice, checkFlag, checkInteger, checkOptions, checkWellFormed } from '../common/checks.js'
+import { invalidArgument, kindOf, quote, tagOf } from '../common/errors.js'
+import { isWellFormed } from '../common/text.js'
+import { type Context, makeContext, NO_CONTEXT, type Pair } from '../format/context.js'
+import { MAX_UINT16, MAX_UINT32 } from '../format/fields.js'
+import { findSuite, type Suite } from '../format/suites.js'
+import { contained, type EventHook } from '../keyrings/events.js'
+import { POLICIES } from '../materials/policy.js'
+import type { Options } from './options.js'
+
+export const DEFAULT_FRAME_LENGTH = 4096
+
+/** Options that have been checked, copied and given their defaults. */
+export type Settings = ReturnType<typeof resolve>
+
+function resolve(options: Options) {
+  const { suite, frameLength, maxPlaintextLength } = options
+  return {
+    context: checkContext(options.context),
+    requiredContextKeys: checkKeys(options.requiredContextKeys),
+    suite: suite === undefined ? undefined : checkSuite(suite),
+    commitmentPolicy: checkChoice(options.commitmentPolicy ?? POLICIES[0], 'commitmentPolicy', POLICIES),
+    frameLength: frameLength === undefined ? undefined : checkInteger(frameLength, 'frameLength', 1, MAX_UINT32),
+    maxWrappedKeys: Math.min(checkLimit(options.maxWrappedKeys ?? 256, 'maxWrappedKeys', 1), MAX_UINT16),
+    maxHeaderLength: checkLimit(options.maxHeaderLength ?? 2 ** 20, 'maxHeaderLength', 1),
+    maxFrameLength: checkLimit(options.maxFrameLength ?? 2 ** 26, 'maxFrameLength', 1),
+    maxPlaintextLength: checkLimit(maxPlaintextLength ?? Infinity, 'maxPlaintextLength', 0),
+    unsignedOnly: checkFlag(options.unsignedOnly, 'unsignedOnly'),
+    skipRangeSignature: checkFlag(options.skipRangeSignature, 'skipRangeSignature'),
+    engine: checkChoice(options.engine ?? 'auto', 'engine', ['auto', 'wasm'] as const),
+    signal: checkSignal(options.signal),
+    onEvent: checkHook(options.onEvent),
+  } as const satisfies Record<keyof Options, unknown>
+}
+
+const DEFAULTS = /* @__PURE__ */ resolve({})
+const NAMES = /* @__PURE__ */ Object.keys(DEFAULTS)
+
+export function checkSettings(options: Options | undefined, operation: string): Settings {
+  if (options === undefined) return DEFAULTS
+  checkOptions(options, NAMES, operation)
+  return resolve(options)
+}
+
+function checkLimit(value: unknown, name: string, min: number): number {
+  return value === Infinity ? value : checkInteger(value, name, min)
+}
+
+function checkContext(context: unknown): Context {
+  if (context === undefined) return NO_CONTEXT
+  // A Map has no entries of its own, so it would pass for an empty context.
+  if (tagOf(context) !== 'Object') {
+    throw invalidArgument(`context must be a plain object of strings, but is ${kindOf(context)}.`)
+  }
+  const pairs: [string, unknown][] = Object.entries(context as object)
+  for (const [key, value] of pairs) {
+    if (typeof value !== 'string') {
+      throw invalidArgument(`The context value for ${quote(key)} must be a string, but is ${kindOf(value)}.`)
+    }
+    if (!isWellFormed(key) || !isWellFormed(value)) checkWellFormed(`${key} ${value}`, `The context pair ${quote(key)}`)
+  }
+  return makeContext(pairs as unknown as Pair[])
+}
+
+function checkKeys(keys: unknown): readonly string[] {
+  if (keys === undefined) return []
+  if (Array.isArray(keys) && keys.every((key) => typeof key === 'string')) return [...keys]
+  throw invalidArgument('requiredContextKeys must be an array of strings.')
+}
+
+function checkSuite(choice: unknown): Suite {
+  const suite = findSuite(typeof choice === 'object' ? (choice as Partial<Suite> | null)?.id : choice)
+  if (suite) return suite
+  throw invalidArgument('suite must be an id such as 0x0478, or a name, from the exported `suites`.')
+}
+
+function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
+  if (signal === undefined || signal === null) return undefined
+  if (typeof signal.aborted === 'boolean' && typeof signal.addEventListener === 'function') return signal
+  throw invalidArgument(`signal must be an AbortSignal, such as controller.signal, but is ${kindOf(signal)}.`)
+}
+
+function checkHook(hook: EventHook | undefined): EventHook | undefined {
+  if (hook === undefined) return undefined
+  if (typeof hook === 'function') return contained(hook)
+  throw invalidArgument(`onEvent must be a function, but is ${kindOf(hook)}.`)
+}
+
+export function throwIfAborted({ signal }: Pick<Settings, 'signal'>): void {
+  if (signal?.aborted) throw signal.reason
+}

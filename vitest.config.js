@@ -1,0 +1,30 @@
+import { fileURLToPath } from 'node:url'
+import { defineConfig } from 'vitest/config'
+import { wasmPlugin } from './scripts/wasm-plugin.js'
+
+const source = (path) => fileURLToPath(new URL(`src/${path}`, import.meta.url))
+
+/** Each folder of test/ that vitest runs is a project: `vitest run --project unit`. */
+const project = (name, test = {}) => ({
+  extends: true,
+  test: { name, include: [`test/${name}/**/*.test.js`], ...test },
+})
+
+export default defineConfig({
+  plugins: [wasmPlugin()],
+  resolve: {
+    alias: [
+      { find: '#platform', replacement: source('crypto/platforms/node.ts') },
+      { find: /^keybraid$/, replacement: source('index.ts') },
+      { find: /^keybraid\/(\w+)$/, replacement: source('$1.ts') },
+    ],
+  },
+  test: {
+    env: { AWS_EC2_METADATA_DISABLED: 'true' },
+    // Timeouts only catch hangs; they are no measure of speed.
+    testTimeout: 120_000,
+    hookTimeout: 600_000,
+    projects: [project('unit'), project('vectors'), project('hostile'), project('interop')],
+    coverage: { include: ['src/**/*.ts'], exclude: ['**/*.d.ts'], thresholds: { branches: 95 } },
+  },
+})
