@@ -27,7 +27,9 @@ export type {
   WrappingKeyring,
 } from './keyrings/keyring.js'
 export { type RawAesOptions, rawAes } from './keyrings/raw-aes.js'
+export { type CachedOptions, cached } from './materials/cached.js'
 export type { CommitmentPolicy } from './materials/policy.js'
+export type { CachedKeyring } from './materials/source.js'
 export type { Opened } from './materials/unlock.js'
 export { type Client, createClient } from './operations/client.js'
 export { type DecryptResult, decrypt } from './operations/decrypt.js'

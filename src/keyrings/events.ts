@@ -1,11 +1,10 @@
 import { ignore, recover } from '../common/awaitable.js'
-import type { Ability } from './keyring.js'
 
 /** One innermost keyring was tried. */
 export interface KeyringEvent {
   readonly type: 'keyring'
   readonly label: string
-  readonly operation: Ability
+  readonly operation: 'generate' | 'wrap' | 'unwrap'
   readonly outcome: 'ok' | 'no-match' | 'failed' | 'timeout'
   readonly durationMs: number
 }
@@ -26,4 +25,12 @@ export type EventHook = (event: KeybraidEvent) => void
 /** A fault in someone's metrics must not fail an encryption, nor become an unhandled rejection. */
 export function contained(hook: EventHook): EventHook {
   return (event) => void recover(() => hook(event), ignore)
+}
+
+export function cacheReporter(
+  { onEvent }: { readonly onEvent?: EventHook | undefined },
+  label: string,
+  cache: CacheEvent['cache'],
+): (outcome: CacheEvent['outcome']) => void {
+  return onEvent ? (outcome) => onEvent({ type: 'cache', label, cache, outcome }) : ignore
 }

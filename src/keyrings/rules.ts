@@ -17,12 +17,17 @@ export const RULES = {
   child:
     'A child must be able to wrap, and a multi-keyring with a generator cannot. Add it with .decryptOnly() or .generator().',
   decryptOnly: 'A decrypt-only member must be able to unwrap. Give it the private key, or add it with .child().',
+  cached:
+    'Only a keyring that can encrypt or decrypt can be cached, and only once. Build it with .generator() or .decryptOnly().',
   secondGenerator: 'This builder already has a generator. Add further keys with .child().',
   empty:
     'This builder is empty. Add a key with .generator(), .child() or .decryptOnly(). To fill one in a loop, declare it as `let b: KeyringBuilder`.',
 } as const
 
 export type Rules = typeof RULES
+
+/** Where a cached keyring keeps what stands in for its methods. */
+export const SOURCES = /* @__PURE__ */ Symbol.for('keybraid.sources')
 
 export function can<A extends Ability>(keyring: object, ability: A): keyring is KeyringWith[A] {
   return typeof (keyring as Record<Ability, unknown>)[ability] === 'function'
@@ -37,6 +42,11 @@ export function checkKeyring<A extends Ability>(value: unknown, ability: A, rule
   const keyring: { label?: unknown; build?: unknown; then?: unknown } = Object(value)
   if (typeof keyring.label === 'string') {
     if (can(keyring, ability)) return keyring
+    if (SOURCES in keyring && rule !== 'encrypt' && rule !== 'decrypt') {
+      throw invalidKeyring(
+        'A cached keyring is only for operations. Build the whole keyring first, then cache it once.',
+      )
+    }
     throw invalidKeyring(`${quote(keyring.label)} has no ${ability} method. ${RULES[rule]}`)
   }
   if (typeof keyring.build === 'function')

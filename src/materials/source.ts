@@ -6,7 +6,7 @@ import { type Context, makeContext, PUBLIC_KEY, serializeContext } from '../form
 import { checkWrappedKeyCount, type WrappedKey } from '../format/header.js'
 import type { GeneratingKeyring, KeyRequest, UnwrappingKeyring } from '../keyrings/keyring.js'
 import { compositionOf } from '../keyrings/members.js'
-import { checkKeyring } from '../keyrings/rules.js'
+import { checkKeyring, SOURCES } from '../keyrings/rules.js'
 import { type FoundKey, type Search, searchKeyring } from '../keyrings/unwrapping.js'
 import { generateWith } from '../keyrings/wrapping.js'
 import type { CommitmentPolicy } from './policy.js'
@@ -37,10 +37,15 @@ export type DecryptionSource = (
   policy: CommitmentPolicy,
 ) => Awaitable<FoundKey | undefined>
 
-/** Where a cached keyring keeps its sources. Copies of the package share these shapes, so they only grow. */
-export const SOURCES = /* @__PURE__ */ Symbol.for('keybraid.sources')
+/** What `cached` gives. `Can` says which operations accept it. */
+export interface CachedKeyring<in Can extends 'encrypt' | 'decrypt' = 'encrypt' | 'decrypt'> {
+  readonly label: string
+  /** For the compiler only; it is not there at run time. @hidden */
+  readonly '~cached': (operation: Can) => void
+}
 
-export interface Sources {
+/** Copies of the package share these shapes, so they only grow. */
+interface Sources {
   readonly encryption: EncryptionSource
   readonly decryption: DecryptionSource
 }

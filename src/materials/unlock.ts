@@ -94,8 +94,13 @@ class Attempt {
   }
 
   #check(dataKey: Bytes): void {
-    this.#messageKey = openHeader(this.encoded, dataKey, this.unstored)
-    if (this.#messageKey) return
+    const messageKey = openHeader(this.encoded, dataKey, this.unstored)
+    if (messageKey) {
+      // A cache checks the key that it has just fetched a second time.
+      if (this.#messageKey) messageKey.fill(0)
+      this.#messageKey ??= messageKey
+      return
+    }
     dataKey.fill(0)
     this.rejectedKey = true
     throw headerNotAuthentic()

@@ -5,6 +5,7 @@ import type { EventHook } from '../keyrings/events.js'
 import type { GeneratingKeyring, UnwrappingKeyring } from '../keyrings/keyring.js'
 import type { Misuse, Rules } from '../keyrings/rules.js'
 import type { CommitmentPolicy } from '../materials/policy.js'
+import type { CachedKeyring } from '../materials/source.js'
 
 /** Options of every operation. One object can serve them all: each ignores what does not concern it. */
 export interface Options {
@@ -67,7 +68,7 @@ export interface Options {
 }
 
 /** What an operation encrypts with. */
-export type EncryptionKeyring = GeneratingKeyring | Misuse<Rules['encrypt']>
+export type EncryptionKeyring = GeneratingKeyring | CachedKeyring<'encrypt'> | Misuse<Rules['encrypt']>
 
 /** What an operation decrypts with. */
-export type DecryptionKeyring = UnwrappingKeyring | Misuse<Rules['decrypt']>
+export type DecryptionKeyring = UnwrappingKeyring | CachedKeyring<'decrypt'> | Misuse<Rules['decrypt']>

@@ -1,0 +1,126 @@
+import { type CacheRules, KeyCache } from '../../cache/key-cache.js'
+import { type Awaitable, after } from '../../common/awaitable.js'
+import { copyBytes, isBytesLike, sameBytes } from '../../common/bytes.js'
+import { checkInteger, checkOptions } from '../../common/checks.js'
+import { invalidArgument } from '../../common/errors.js'
+import { toUtf8 } from '../../common/text.js'
+import type { Context } from '../../format/context.js'
+import type { WrappedKey } from '../../format/header.js'
+import { type ContextOrder, checkContextOrder } from '../context-order.js'
+import { cacheReporter } from '../events.js'
+import type { FullKeyring, KeyRequest } from '../keyring.js'
+import { generateLocally, unwrapFirst, wrongKey } from '../parts.js'
+import { checkFieldText } from '../raw-names.js'
+import { invalidKeyring } from '../rules.js'
+import type { BranchKey, BranchKeyStore } from './store.js'
+import { PROVIDER_ID, unwrapUnder, versionOf, wrapUnder } from './wrapping.js'
+
+export interface HierarchicalOptions {
+  store: BranchKeyStore
+  /**
+   * The branch key, or a function that picks it from the context. On decrypt that is the message's own
+   * context, so pass the expected tenant as the `context` option to keep tenants apart.
+   */
+  branchKeyId: string | ((context: Context) => Awaitable<string | undefined>)
+  /** How long a branch key is used before it is fetched again, and so how long a rotation or revocation takes to be seen. */
+  ttlMs: number
+  /**
+   * How many active branch keys are kept, and how many other versions.
+   * @defaultValue 1000
+   */
+  maxEntries?: number | undefined
+  /** @defaultValue `'bytes'` */
+  contextOrder?: ContextOrder | undefined
+}
+
+/** A message has one wrapped key for each store that holds the id, so more would only be there to cost calls. */
+const MAX_CANDIDATES = 4
+const MAX_REFRESH_MS = 60_000
+
+/**
+ * A keyring that wraps data keys locally under branch keys, which it fetches from a store and caches.
+ * It is the AWS Encryption SDK's hierarchical keyring.
+ */
+export function hierarchical(options: HierarchicalOptions): FullKeyring {
+  checkOptions(options, ['store', 'branchKeyId', 'ttlMs', 'maxEntries', 'contextOrder'], 'hierarchical')
+  const { store, branchKeyId } = options
+  if (typeof store?.getActive !== 'function' || typeof store.getVersion !== 'function') {
+    throw invalidArgument('store must have getActive and getVersion methods, as dynamoBranchKeyStore() gives.')
+  }
+  const fixedId = typeof branchKeyId === 'function' ? undefined : checkFieldText(branchKeyId, 'branchKeyId')
+  const label = fixedId === undefined ? 'hierarchical' : `hierarchical:${fixedId}`
+  const order = checkContextOrder(options.contextOrder)
+  const ttlMs = checkInteger(options.ttlMs, 'ttlMs', 1)
+  const rules: CacheRules<BranchKey> = {
+    ttlMs,
+    refreshMs: Math.min(ttlMs / 4, MAX_REFRESH_MS),
+    maxEntries: checkInteger(options.maxEntries ?? 1000, 'maxEntries', 1),
+    wipe: ({ key }) => key.fill(0),
+  }
+  const active = new KeyCache(rules)
+  const versions = new KeyCache(rules)
+
+  const idFor = ({ context }: KeyRequest): Awaitable<string> =>
+    typeof branchKeyId === 'function'
+      ? after(branchKeyId(context), (id) => checkFieldText(id, 'What the branchKeyId function gives for this context'))
+      : branchKeyId
+
+  const wrap: FullKeyring['wrap'] = (dataKey, request) =>
+    after(idFor(request), (id) =>
+      active.get({
+        key: id,
+        signal: request.signal,
+        fetch: (signal) => after(store.getActive(id, { signal }), (answer) => takeBranchKey(answer)),
+        use: (branchKey) => [wrapUnder(branchKey, id, dataKey, request.context, order)],
+        report: cacheReporter(request, label, 'branch-key'),
+      }),
+    )
+
+  function open(id: string, wrappedKey: WrappedKey, request: KeyRequest): Awaitable<Uint8Array> {
+    const version = versionOf(wrappedKey)
+    if (!version) throw wrongKey('branch key')
+    const report = cacheReporter(request, label, 'branch-key')
+    const use = (branchKey: BranchKey): Uint8Array => {
+      const dataKey = unwrapUnder(branchKey, wrappedKey, request.context)
+      if (!dataKey) throw wrongKey('branch key')
+      return dataKey
+    }
+    const current = active.peek(id)
+    if (current?.version === version) {
+      const dataKey = use(current)
+      report('hit')
+      return dataKey
+    }
+    const fetch = (signal: AbortSignal | undefined): Awaitable<BranchKey> =>
+      after(store.getVersion(id, version, { signal }), (answer) => takeBranchKey(answer, version))
+    return versions.get({ key: version + id, signal: request.signal, fetch, use, report })
+  }
+
+  const unwrap: FullKeyring['unwrap'] = (wrappedKeys, request) => {
+    const ofThisKind = wrappedKeys.filter(({ providerId }) => providerId === PROVIDER_ID)
+    if (ofThisKind.length === 0) return undefined
+    return after(idFor(request), (id) => {
+      const info = toUtf8(id)
+      const mine = ofThisKind.filter(({ providerInfo }) => sameBytes(providerInfo, info))
+      const candidates = mine.slice(0, MAX_CANDIDATES).map((wrappedKey) => ({ wrappedKey }))
+      return unwrapFirst(candidates, request, ({ wrappedKey }) => open(id, wrappedKey, request))
+    })
+  }
+
+  return Object.freeze({ label, generate: generateLocally(wrap), wrap, unwrap })
+}
+
+/** A store may be anyone's code, so its answer is checked and copied. */
+function takeBranchKey(answer: unknown, wanted?: string): BranchKey {
+  const { version, key }: { version?: unknown; key?: unknown } = Object(answer)
+  // A message stores the version as 16 bytes, so any other spelling could not be looked up again.
+  if (typeof version !== 'string' || !/^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/.test(version)) {
+    throw invalidKeyring('The branch key store must give { version, key } with a lower-case UUID as the version.')
+  }
+  if (wanted !== undefined && version !== wanted) {
+    throw invalidKeyring(`The branch key store gave version ${version} when asked for ${wanted}.`)
+  }
+  if (!isBytesLike(key) || key.byteLength !== 32)
+    throw invalidKeyring('The branch key store must give a key of 32 bytes.')
+  return { version, key: copyBytes(key, 'key') }
+}

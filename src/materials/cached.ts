@@ -1,0 +1,168 @@
+import { KeyCache } from '../cache/key-cache.js'
+import { type Awaitable, after, recover } from '../common/awaitable.js'
+import { type Bytes, concat, uint32 } from '../common/bytes.js'
+import { checkInteger, checkOptions } from '../common/checks.js'
+import { hasCode, type UnwrapAttempt } from '../common/errors.js'
+import { fromLatin1, toUtf8 } from '../common/text.js'
+import { createHash } from '../crypto/core.js'
+import { serializeContext } from '../format/context.js'
+import type { WrappedKey } from '../format/header.js'
+import { takeWrappedKeys } from '../keyrings/answers.js'
+import { cacheReporter } from '../keyrings/events.js'
+import type { GeneratingKeyring, KeyRequest, UnwrappingKeyring } from '../keyrings/keyring.js'
+import { can, checkKeyring, type Misuse, type Rules, SOURCES } from '../keyrings/rules.js'
+import type { FoundKey } from '../keyrings/unwrapping.js'
+import type { CommitmentPolicy } from './policy.js'
+import {
+  type CachedKeyring,
+  type DecryptionSource,
+  decryptionSource,
+  type EncryptionMaterials,
+  type EncryptionSource,
+  encryptionSource,
+} from './source.js'
+
+export interface CachedOptions {
+  /** How long a data key may be used. Revoking the wrapping key takes up to this long to have effect. */
+  maxAgeMs: number
+  /**
+   * How many messages one data key may encrypt.
+   * @defaultValue 2^32, which is also the most
+   */
+  maxMessages?: number | undefined
+  /**
+   * How much plaintext one data key may encrypt. With this set, a stream gets a key of its own unless
+   * it is given `maxPlaintextLength`.
+   * @defaultValue no limit
+   */
+  maxBytes?: number | undefined
+  /**
+   * How many data keys are kept for encrypting, and how many for decrypting.
+   * @defaultValue 1000
+   */
+  maxEntries?: number | undefined
+}
+
+/**
+ * Reuses data keys, so that most messages need no call to the keyring. Messages share a key only if
+ * they have the same context, suite and commitment policy. Suites with no key derivation are never
+ * cached. Pass the result to operations; it cannot be a member of a builder.
+ */
+export function cached<K extends GeneratingKeyring | UnwrappingKeyring>(
+  keyring: K | Misuse<Rules['cached']>,
+  options: CachedOptions,
+): CachedKeyring<(K extends GeneratingKeyring ? 'encrypt' : never) | (K extends UnwrappingKeyring ? 'decrypt' : never)>
+export function cached(candidate: object, options: CachedOptions): object {
+  const keyring = checkKeyring(candidate, can(Object(candidate), 'generate') ? 'generate' : 'unwrap', 'cached')
+  checkOptions(options, ['maxAgeMs', 'maxMessages', 'maxBytes', 'maxEntries'], 'cached')
+  const limits = {
+    ttlMs: checkInteger(options.maxAgeMs, 'maxAgeMs', 1),
+    maxEntries: checkInteger(options.maxEntries ?? 1000, 'maxEntries', 1),
+    maxUses: checkInteger(options.maxMessages ?? 2 ** 32, 'maxMessages', 1, 2 ** 32),
+    maxBytes: options.maxBytes === undefined ? Infinity : checkInteger(options.maxBytes, 'maxBytes', 1),
+  }
+  const label = `cached(${keyring.label})`
+  const sources = {
+    encryption: can(keyring, 'generate') ? cacheEncryption(encryptionSource(keyring), label, limits) : undefined,
+    decryption: can(keyring, 'unwrap') ? cacheDecryption(decryptionSource(keyring), label, limits) : undefined,
+  }
+  return Object.freeze({ label, [SOURCES]: Object.freeze(sources) })
+}
+
+type Limits = Readonly<Record<'ttlMs' | 'maxEntries' | 'maxUses' | 'maxBytes', number>>
+
+/** A digest of length-prefixed fields, so that keys are short and no two requests share one. */
+function cacheKey(
+  { suite, context }: KeyRequest,
+  policy: CommitmentPolicy,
+  wrappedKeys: readonly WrappedKey[] = [],
+): string {
+  const fields = wrappedKeys.flatMap((key) => [toUtf8(key.providerId), key.providerInfo, key.ciphertext])
+  const hash = createHash('P-384')
+  for (const field of [serializeContext(context), ...fields]) hash.update(concat(uint32(field.length), field))
+  return `${suite.id} ${policy} ${fromLatin1(hash.digest())}`
+}
+
+function cacheEncryption(source: EncryptionSource, label: string, limits: Limits): EncryptionSource {
+  const cache = new KeyCache<EncryptionMaterials>({
+    ...limits,
+    wipe({ dataKey, signingKey }) {
+      dataKey.fill(0)
+      signingKey?.fill(0)
+    },
+    // The limits of one call are no reason to fail another.
+    isPersonal: (error) => hasCode(error, 'LIMIT_EXCEEDED'),
+  })
+  return (request) => {
+    // Without key derivation, two messages under one data key would repeat their IVs.
+    if (!request.suite.kdf || request.plaintextLength > limits.maxBytes) return source(request)
+    return cache.get({
+      key: cacheKey(request, request.policy),
+      bytes: request.plaintextLength,
+      signal: request.signal,
+      fetch: () => source(request),
+      use: ({ dataKey, signingKey, wrappedKeys, context }) => ({
+        dataKey: dataKey.slice(),
+        signingKey: signingKey?.slice(),
+        wrappedKeys: takeWrappedKeys(wrappedKeys),
+        context,
+      }),
+      report: cacheReporter(request, label, 'data-key'),
+    })
+  }
+}
+
+/** How a search that found nothing passes through the cache to the calls that waited on it. */
+class NotFound {
+  readonly attempts: readonly UnwrapAttempt[]
+
+  constructor(attempts: readonly UnwrapAttempt[]) {
+    this.attempts = attempts
+  }
+}
+
+function cacheDecryption(source: DecryptionSource, label: string, { ttlMs, maxEntries }: Limits): DecryptionSource {
+  const cache = new KeyCache<FoundKey>({
+    ttlMs,
+    maxEntries,
+    wipe: ({ dataKey }) => dataKey.fill(0),
+    // One damaged header must not fail the sound messages that have the same wrapped keys.
+    isPersonal: (error) =>
+      error instanceof NotFound && error.attempts.some(({ cause }) => hasCode(cause, 'AUTHENTICATION_FAILED')),
+  })
+  return (search, request, policy) => {
+    if (!request.suite.kdf || search.only) return source(search, request, policy)
+    const fetch = (): Awaitable<FoundKey> => {
+      const attempts: UnwrapAttempt[] = []
+      return after(source({ ...search, attempts }, request, policy), (found) => {
+        if (!found) throw new NotFound(attempts)
+        return found
+      })
+    }
+    return recover<FoundKey | undefined>(
+      () =>
+        cache.get({
+          key: cacheKey(request, policy, search.wrappedKeys),
+          signal: request.signal,
+          fetch,
+          use: (found) => checked({ ...found, dataKey: found.dataKey.slice() }, search.check),
+          report: cacheReporter(request, label, 'data-key'),
+        }),
+      (error) => {
+        if (!(error instanceof NotFound)) throw error
+        for (const attempt of error.attempts) search.attempts.push(attempt)
+        return undefined
+      },
+    )
+  }
+}
+
+/** A cached key must authenticate each header, just as a fresh one does. */
+function checked(found: FoundKey, check: ((dataKey: Bytes) => void) | undefined): FoundKey {
+  try {
+    check?.(found.dataKey)
+    return found
+  } catch (cause) {
+    throw new NotFound([{ label: found.openedBy, outcome: 'failed', cause }])
+  }
+}
