@@ -1,0 +1,47 @@
+// Installs tools/package.json when it is missing or stale. `node tools/install.js` does so ahead of time.
+import { createHash } from 'node:crypto'
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { run } from './processes.js'
+
+const folder = fileURLToPath(new URL('.', import.meta.url))
+export const toolModules = join(folder, 'node_modules')
+
+const BINARIES = { node: 'node/bin/node', deno: 'deno/deno', bun: 'bun/bin/bun.exe' }
+let installing
+
+async function install() {
+  const stamp = join(toolModules, '.installed')
+  const wanted = createHash('sha256')
+    .update(readFileSync(join(folder, 'package-lock.json')))
+    .update(`${process.platform} ${process.arch}`)
+    .digest('hex')
+  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return
+  console.error('Installing tools/ ...')
+  // Without links in .bin, the `node` package cannot shadow the system's Node.
+  await run('npm', ['ci', '--no-bin-links', '--ignore-scripts', '--no-audit', '--no-fund'], { cwd: folder })
+  // Only these three need their install scripts, to put a binary in place.
+  await run('npm', ['rebuild', '--no-bin-links', ...Object.keys(BINARIES)], { cwd: folder })
+  writeFileSync(stamp, wanted)
+}
+
+export function installTools() {
+  installing ??= install()
+  return installing
+}
+
+/** Imports a package of tools/ from anywhere in the repository. */
+export async function importTool(name) {
+  await installTools()
+  return import(name)
+}
+
+/** The path of `workerd`, `deno`, `bun` or the current `node`. */
+export async function toolBinary(name) {
+  await installTools()
+  return name === 'workerd' ? createRequire(import.meta.url)('workerd').default : join(toolModules, BINARIES[name])
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) await installTools()
