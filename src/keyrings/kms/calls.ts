@@ -1,0 +1,94 @@
+// One call to KMS, and the checks on its reply.
+import type {
+  $Command,
+  KMSClient,
+  KMSClientResolvedConfig,
+  ServiceInputTypes,
+  ServiceOutputTypes,
+} from '@aws-sdk/client-kms'
+import { type Bytes, copyBytes, isBytesLike } from '../../common/bytes.js'
+import { KeybraidError, quote } from '../../common/errors.js'
+import { fromUtf8 } from '../../common/text.js'
+import { type Arn, type KeyName, parseKeyArn } from './arn.js'
+
+type Command<In extends ServiceInputTypes, Out extends ServiceOutputTypes> = $Command<
+  In,
+  Out,
+  KMSClientResolvedConfig,
+  ServiceInputTypes,
+  ServiceOutputTypes
+>
+
+/** The code for a bad reply, which depends on what the caller was doing. */
+export type FailureCode = 'WRAP_FAILED' | 'UNWRAP_FAILED'
+
+/** The most that KMS takes or gives as a `CiphertextBlob`. */
+export const MAX_BLOB_LENGTH = 6144
+
+/** Sends a command. An error from KMS is thrown as the SDK made it, so that callers can read its name. */
+export async function send<In extends ServiceInputTypes, Out extends ServiceOutputTypes>(
+  client: KMSClient,
+  command: Command<In, Out>,
+  code: FailureCode,
+  signal?: AbortSignal,
+): Promise<Out> {
+  const { EncryptionContext = {} }: { EncryptionContext?: object } = Object(command.input)
+  if (Object.hasOwn(EncryptionContext, '__proto__')) requireProtoKey(command)
+  try {
+    return Object(await client.send(command, signal ? { abortSignal: signal } : {}))
+  } catch (error) {
+    if (signal?.aborted) throw signal.reason
+    // The SDK's error for a reply that it cannot parse holds that reply, and with it the data key.
+    if (Object(error).$response?.statusCode < 300) throw badReply(code, 'could not be read')
+    throw error
+  }
+}
+
+/** Some versions of the SDK drop this key as they serialize, which would leave the pair unbound. */
+function requireProtoKey<In extends ServiceInputTypes, Out extends ServiceOutputTypes>(
+  command: Command<In, Out>,
+): void {
+  command.middlewareStack.add(
+    (next) => (args) => {
+      const { body } = Object(args.request)
+      const sent = JSON.parse(typeof body === 'string' ? body : (fromUtf8(copyBytes(body, 'body')) ?? '{}'))
+      if (Object.hasOwn(sent.EncryptionContext ?? {}, '__proto__')) return next(args)
+      throw new KeybraidError(
+        'UNSUPPORTED',
+        'This KMSClient leaves the context key "__proto__" out of its requests. Update @aws-sdk/client-kms, or use another key.',
+      )
+    },
+    { step: 'build' },
+  )
+}
+
+export function badReply(code: FailureCode, fault: string): KeybraidError {
+  return new KeybraidError(code, `The reply from KMS ${fault}, so it was not used. Check the client's endpoint.`)
+}
+
+/** The key that a reply names, which must be the one that was asked for as far as its name can tell. */
+export function checkReplyKey(keyId: unknown, asked: KeyName | Arn, code: FailureCode): Arn {
+  const arn = parseKeyArn(keyId)
+  if (!arn) throw badReply(code, 'names no key ARN')
+  if (arn.text === asked.text || ('isAlias' in asked && couldName(asked, arn))) return arn
+  throw badReply(code, `is for ${quote(arn.text, 200)} and not for ${quote(asked.text, 200)}`)
+}
+
+function couldName({ text, arn, isAlias }: KeyName, key: Arn): boolean {
+  if (!isAlias) return text === key.id
+  return !arn || (arn.region === key.region && arn.account === key.account)
+}
+
+/** Moves a secret out of a reply. The SDK may have decoded it into memory that other buffers share. */
+export function takeSecret(secret: unknown, length: number, code: FailureCode): Bytes {
+  const copy = isBytesLike(secret) ? copyBytes(secret, 'secret') : undefined
+  if (secret instanceof Uint8Array) secret.fill(0)
+  if (copy?.length === length) return copy
+  copy?.fill(0)
+  throw badReply(code, `holds ${copy?.length ?? 'no'} bytes of key material where ${length} are needed`)
+}
+
+export function takeBlob(blob: unknown, code: FailureCode): Bytes {
+  if (isBytesLike(blob) && blob.byteLength > 0 && blob.byteLength <= MAX_BLOB_LENGTH) return copyBytes(blob, 'blob')
+  throw badReply(code, 'holds no usable wrapped key')
+}

@@ -1,0 +1,115 @@
+import { EncryptCommand, type EncryptResponse, GenerateDataKeyCommand } from '@aws-sdk/client-kms'
+import { multiKeyring } from '../../builder/multi-keyring.js'
+import { checkFlag, checkOptions } from '../../common/checks.js'
+import { invalidArgument, kindOf, listSome, quote } from '../../common/errors.js'
+import { toUtf8 } from '../../common/text.js'
+import type { WrappedKey } from '../../format/header.js'
+import type { FullKeyring } from '../keyring.js'
+import { invalidKeyring } from '../rules.js'
+import { type Arn, checkKeyName, type KeyName, sameOrReplica } from './arn.js'
+import { checkReplyKey, send, takeBlob, takeSecret } from './calls.js'
+import { namedKey, unwrapByArn } from './candidates.js'
+import { checkAccess, type KmsAccess, type KmsAccessOptions } from './clients.js'
+import { decryptDataKey, KMS_PROVIDER } from './decrypt.js'
+
+export interface KmsOptions extends KmsAccessOptions {
+  /** The key that makes the data key. An alias or a bare id can encrypt, but only a key ARN can decrypt. */
+  keyId: string
+  /** More keys that wrap the same data key. Any one of them opens the message. */
+  additionalKeyIds?: readonly string[] | undefined
+  /**
+   * Lets a multi-Region key open what its replicas in other regions wrapped.
+   *
+   * @defaultValue `false`
+   */
+  multiRegion?: boolean | undefined
+}
+
+/** A keyring of symmetric AWS KMS keys. It calls KMS only for the keys that it is given. */
+export function kms(options: KmsOptions): FullKeyring {
+  checkOptions(options, ['keyId', 'additionalKeyIds', 'multiRegion', 'client', 'grantTokens'], 'kms')
+  const names = readKeyNames(options)
+  const multiRegion = checkFlag(options.multiRegion, 'multiRegion')
+  if (multiRegion) refuseReplicas(names)
+  const access = checkAccess(options)
+  const keys = names.map((name) => oneKey(name, multiRegion, access))
+  if (keys.length === 1) return keys[0] as FullKeyring
+
+  // Each key is a member of its own, so that errors, events and openedBy name the key and not the group.
+  const asGenerator = multiKeyring(keys.map((keyring, at) => ({ role: at === 0 ? 'generator' : 'child', keyring })))
+  const asChild = multiKeyring(keys.map((keyring) => ({ role: 'child', keyring })))
+  return Object.freeze({ ...asChild, ...asGenerator }) as FullKeyring
+}
+
+function readKeyNames({ keyId, additionalKeyIds = [] }: KmsOptions): KeyName[] {
+  if (!Array.isArray(additionalKeyIds)) {
+    throw invalidArgument(`additionalKeyIds must be an array, but is ${kindOf(additionalKeyIds)}.`)
+  }
+  const names = [
+    checkKeyName(keyId, 'keyId'),
+    ...Array.from(additionalKeyIds, (id, at) => checkKeyName(id, `additionalKeyIds[${at}]`)),
+  ]
+  return [...new Map(names.map((name) => [name.text, name])).values()]
+}
+
+function refuseReplicas(names: readonly KeyName[]): void {
+  const idOf = ({ arn, text }: KeyName): string => arn?.id ?? text
+  const keys = names.filter((name) => !name.isAlias && idOf(name).startsWith('mrk-'))
+  const replicas = keys.filter((a) => keys.some((b) => a !== b && idOf(a) === idOf(b)))
+  if (replicas.length === 0) return
+  throw invalidArgument(
+    `These are replicas of one another: ${replicas.map(({ text }) => quote(text, 200)).join(', ')}. ` +
+      'Keep the one in the region to call. To fall back on another, add it to a builder with .decryptOnly().',
+  )
+}
+
+function oneKey(name: KeyName, multiRegion: boolean, access: KmsAccess): FullKeyring {
+  const client = () => access.clientFor(name.arn?.region)
+  const common = { KeyId: name.text, GrantTokens: access.grantTokens }
+  const wrappedKeyOf = (reply: EncryptResponse): WrappedKey => ({
+    providerId: KMS_PROVIDER,
+    providerInfo: toUtf8(checkReplyKey(reply.KeyId, name, 'WRAP_FAILED').text),
+    ciphertext: takeBlob(reply.CiphertextBlob, 'WRAP_FAILED'),
+  })
+
+  return Object.freeze<FullKeyring>({
+    label: `kms:${name.text}`,
+
+    async generate({ context, suite, signal }) {
+      const input = { ...common, NumberOfBytes: suite.keyLength, EncryptionContext: context }
+      const reply = await send(client(), new GenerateDataKeyCommand(input), 'WRAP_FAILED', signal)
+      const wrappedKeys = [wrappedKeyOf(reply)]
+      return { dataKey: takeSecret(reply.Plaintext, suite.keyLength, 'WRAP_FAILED'), wrappedKeys }
+    },
+
+    async wrap(dataKey, { context, signal }) {
+      const input = { ...common, Plaintext: dataKey, EncryptionContext: context }
+      return [wrappedKeyOf(await send(client(), new EncryptCommand(input), 'WRAP_FAILED', signal))]
+    },
+
+    unwrap(wrappedKeys, request) {
+      const { arn } = name
+      if (arn?.type !== 'key') return explainArnNeeded(name, wrappedKeys)
+      const isMine = (named: Arn): boolean => (multiRegion ? sameOrReplica(arn, named) : arn.text === named.text)
+      return unwrapByArn(
+        wrappedKeys,
+        KMS_PROVIDER,
+        request,
+        (named) => (isMine(named) ? arn : undefined),
+        (candidate) => decryptDataKey(access, candidate, request),
+      )
+    },
+  })
+}
+
+/** An alias can be pointed at another key, and a bare id names no account, so neither may choose what to trust. */
+function explainArnNeeded({ text, isAlias }: KeyName, wrappedKeys: readonly WrappedKey[]): undefined {
+  const arns = wrappedKeys
+    .flatMap((key) => (key.providerId === KMS_PROVIDER && namedKey(key)) || [])
+    .filter(({ id }) => isAlias || id === text)
+  if (arns.length === 0) return undefined
+  throw invalidKeyring(
+    `Decrypting needs the key's ARN as keyId, not ${isAlias ? 'an alias' : 'a bare id'}. ` +
+      `The message names ${listSome(arns, (arn) => quote(arn.text, 200))}. If that is your key, pass it, or use kmsDiscovery.`,
+  )
+}

@@ -1,0 +1,7 @@
+/**
+ * Keyrings whose keys live in AWS KMS.
+ *
+ * @module keybraid/kms
+ */
+export type { KmsAccessOptions, KmsClientSupplier } from './keyrings/kms/clients.js'
+export { type KmsOptions, kms } from './keyrings/kms/symmetric.js'

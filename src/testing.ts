@@ -1,0 +1,7 @@
+/**
+ * Stand-ins for AWS, for tests and demos. They keep keys in ordinary memory, so they protect nothing.
+ *
+ * @module keybraid/testing
+ */
+export { memoryKms } from './testing/memory-kms.js'
+export type { MemoryKeyOptions, MemoryKms, MemoryKmsCall, MemoryKmsOptions } from './testing/types.js'

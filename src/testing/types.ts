@@ -1,0 +1,63 @@
+import type { KMS } from '@aws-sdk/client-kms'
+import type { BytesLike } from '../common/bytes.js'
+import type { Context } from '../format/context.js'
+
+export interface MemoryKmsOptions {
+  /**
+   * Where keys and clients are unless they say otherwise.
+   *
+   * @defaultValue `'us-east-1'`
+   */
+  region?: string | undefined
+  /** @defaultValue `'111122223333'` */
+  account?: string | undefined
+}
+
+export interface MemoryKeyOptions {
+  /** The key's whole ARN, in place of `region` and `multiRegion`. */
+  arn?: string | undefined
+  region?: string | undefined
+  multiRegion?: boolean | undefined
+  /** A name for the key in its region, such as `alias/orders`. */
+  alias?: string | undefined
+  /** 32 bytes. Two instances with the same ARN and material open each other's messages. Random by default. */
+  material?: BytesLike | undefined
+}
+
+/** A request that reached the in-memory KMS, whether or not it succeeded. It holds no key material. */
+export interface MemoryKmsCall {
+  /** Such as `GenerateDataKey` or `Decrypt`. */
+  readonly operation: string
+  readonly region: string
+  /** As the request gave it. For `ReEncrypt`, this and `context` are the destination's. */
+  readonly keyId: string | undefined
+  readonly context: Context
+  readonly grantTokens: readonly string[]
+}
+
+/** An AWS KMS in memory. Its methods need no `this`, so they can be passed around. */
+export interface MemoryKms {
+  /** Every request so far, oldest first. Set its length to 0 to start again. */
+  readonly calls: MemoryKmsCall[]
+  /**
+   * A real `KMSClient` that talks to this instance and never retries. Pass the function itself to serve
+   * every region. It is of the subclass `KMS`, whose methods the AWS Encryption SDK calls.
+   */
+  client(region?: string): KMS
+  /** Makes a symmetric key and gives its ARN. */
+  createKey(options?: MemoryKeyOptions): string
+  /** Points an alias such as `alias/orders` at a key, in the key's region, and gives the alias's ARN. */
+  createAlias(alias: string, keyArn: string): string
+  /** Copies a multi-Region key to another region and gives the replica's ARN. */
+  replicateKey(keyArn: string, region: string): string
+  /** Answers with `AccessDeniedException`, for one key or for all. */
+  deny(keyArn?: string): void
+  /** Answers with `ThrottlingException`, for one key or for all. */
+  throttle(keyArn?: string): void
+  /** Holds requests until they abort or the fault ends, for one key or for all. */
+  hang(keyArn?: string): void
+  /** Ends the fault of one key, or every fault. */
+  recover(keyArn?: string): void
+  /** Answers a request in the KMS JSON protocol, for serving to other SDKs. Its signature gives the region and is not checked. */
+  fetch(request: Request): Promise<Response>
+}
