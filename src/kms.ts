@@ -4,4 +4,5 @@
  * @module keybraid/kms
  */
 export type { KmsAccessOptions, KmsClientSupplier } from './keyrings/kms/clients.js'
+export { type KmsDiscoveryFilter, type KmsDiscoveryOptions, kmsDiscovery } from './keyrings/kms/discovery.js'
 export { type KmsOptions, kms } from './keyrings/kms/symmetric.js'

@@ -1,6 +1,10 @@
-import { KmsKeyringNode } from '@aws-crypto/client-node'
+import {
+  AwsKmsMrkAwareSymmetricDiscoveryKeyringNode,
+  AwsKmsMrkAwareSymmetricKeyringNode,
+  KmsKeyringNode,
+} from '@aws-crypto/client-node'
 import { decrypt, encrypt } from 'keybraid'
-import { kms } from 'keybraid/kms'
+import { kms, kmsDiscovery } from 'keybraid/kms'
 import { memoryKms } from 'keybraid/testing'
 import { describe, test } from 'vitest'
 import { expectBytes, hexId, SUITE_IDS, seeded, suiteOptions } from '../support/helpers.js'
@@ -29,6 +33,34 @@ describe.each(SUITE_IDS.map((suite) => [hexId(suite), suite]))('suite %s', (_, s
     const { commitmentPolicy } = suiteOptions(suite)
     for (const keyId of [east, west]) {
       expectBytes((await decrypt(kms({ keyId, client }), message, { commitmentPolicy, context })).plaintext, data)
+    }
+  })
+})
+
+describe('multi-Region keys and discovery', () => {
+  const primary = memory.createKey({ multiRegion: true })
+  const replica = memory.replicateKey(primary, 'eu-west-1')
+  const accountIds = ['111122223333']
+
+  test('the peer opens our message in another region', async () => {
+    const { ciphertext } = await encrypt(kms({ keyId: primary, multiRegion: true, client }), data, { context })
+    const discoveryFilter = { accountIDs: accountIds, partition: 'aws' }
+    for (const peer of [
+      new AwsKmsMrkAwareSymmetricKeyringNode({ keyId: replica, client: client('eu-west-1') }),
+      new AwsKmsMrkAwareSymmetricDiscoveryKeyringNode({ client: client('eu-west-1'), discoveryFilter }),
+    ]) {
+      expectBytes((await peerDecrypt(peer, ciphertext)).plaintext, data)
+    }
+  })
+
+  test("we open the peer's message in another region", async () => {
+    const peer = new AwsKmsMrkAwareSymmetricKeyringNode({ keyId: primary, client: client() })
+    const message = await peerEncrypt(peer, data, { context })
+    for (const keyring of [
+      kms({ keyId: replica, multiRegion: true, client }),
+      kmsDiscovery({ accountIds, region: 'eu-west-1', client }),
+    ]) {
+      expectBytes((await decrypt(keyring, message)).plaintext, data)
     }
   })
 })

@@ -18,7 +18,7 @@ export interface KeyName {
   readonly isAlias: boolean
 }
 
-const ARN = /^arn:(aws(?:-[a-z]{1,12}){0,3}):kms:([^:]+):(\d{12}):(key|alias)\/(.+)$/
+const ARN = /^arn:([^:]+):kms:([^:]+):([^:]+):(key|alias)\/(.+)$/
 const KEY_ID = /^[\w-]{1,128}$/
 const ALIAS_NAME = /^[\w/:-]{1,256}$/
 // A region becomes part of a host name. A looser shape would admit "s3-us-west-2", whose hosts are
@@ -42,9 +42,13 @@ export function partitionOf(region: string): string | undefined {
 
 /** The SDK picks the domain from the region alone, so a partition filter holds only if the two agree. */
 export function isRegionOf(partition: string, region: string): boolean {
-  if (!REGION.test(region)) return false
+  if (!isPartition(partition) || !REGION.test(region)) return false
   const known = partitionOf(region)
   return known ? known === partition : PARTITIONS.every(([name]) => name !== partition)
+}
+
+export function isPartition(text: string): boolean {
+  return /^aws(?:-[a-z]{1,12}){0,3}$/.test(text)
 }
 
 export function isAccount(value: unknown): value is string {
@@ -61,8 +65,8 @@ export function checkRegion(value: unknown, name: string): string {
 export function parseArn(text: string): Arn | undefined {
   const [, partition = '', region = '', account = '', type, id = ''] = ARN.exec(text) ?? []
   if (type !== 'key' && type !== 'alias') return undefined
-  if (!isRegionOf(partition, region) || !(type === 'key' ? KEY_ID : ALIAS_NAME).test(id)) return undefined
-  return { text, partition, region, account, type, id }
+  const valid = isRegionOf(partition, region) && isAccount(account) && (type === 'key' ? KEY_ID : ALIAS_NAME).test(id)
+  return valid ? { text, partition, region, account, type, id } : undefined
 }
 
 /** Gives `undefined` for anything but the ARN of a key, so also for that of an alias. */

@@ -1,0 +1,313 @@
+import { KMSClient } from '@aws-sdk/client-kms'
+import { decrypt, encrypt, KeyringBuilder } from 'keybraid'
+import { kms, kmsDiscovery } from 'keybraid/kms'
+import { memoryKms } from 'keybraid/testing'
+import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest'
+import { aes, expectCode, text, utf8 } from '../support/helpers.js'
+
+const ACCOUNT = '111122223333'
+let memory, client, east, west
+
+beforeEach(() => {
+  memory = memoryKms()
+  client = memory.client
+  east = memory.createKey({ alias: 'alias/orders' })
+  west = memory.createKey({ region: 'us-west-2' })
+})
+afterEach(() => vi.restoreAllMocks())
+
+/** Encrypts, and forgets the calls that it took. */
+async function messageOf(keyring, options) {
+  const { ciphertext } = await encrypt(keyring, 'secret', options)
+  memory.calls.length = 0
+  return ciphertext
+}
+const messageFor = (keyId, ...additionalKeyIds) => messageOf(kms({ keyId, additionalKeyIds, client }))
+const calls = () => memory.calls.map(({ operation, region, keyId }) => [operation, region, keyId])
+
+async function expectNoMatch(keyring, message) {
+  const error = await expectCode(decrypt(keyring, message), 'UNWRAP_FAILED')
+  expect(error.attempts).toEqual([{ label: keyring.label, outcome: 'no-match' }])
+  expect(memory.calls).toEqual([])
+  return error
+}
+
+describe('kms', () => {
+  test('the first key generates, the others encrypt in their own regions, and the header keeps the order', async () => {
+    const { header } = await encrypt(kms({ keyId: east, additionalKeyIds: [west, east, west], client }), 'secret')
+    expect(calls()).toEqual([
+      ['GenerateDataKey', 'us-east-1', east],
+      ['Encrypt', 'us-west-2', west],
+    ])
+    expect(header.wrappedKeys.map((key) => [key.providerId, text(key.providerInfo)])).toEqual([
+      ['aws-kms', east],
+      ['aws-kms', west],
+    ])
+  })
+
+  test('as a child, it wraps with every key', async () => {
+    const child = kms({ keyId: east, additionalKeyIds: [west], client })
+    const message = await messageOf(new KeyringBuilder().generator(aes()).child(child).build())
+    for (const keyId of [east, west])
+      expect(text((await decrypt(kms({ keyId, client }), message)).plaintext)).toBe('secret')
+  })
+
+  test('an additional key takes over, and is named as the opener', async () => {
+    const keyring = kms({ keyId: east, additionalKeyIds: [west], client })
+    const message = await messageOf(keyring)
+    memory.deny(east)
+    expect((await decrypt(keyring, message)).openedBy).toBe(`kms:${west}`)
+  })
+
+  test('nothing is encrypted if an additional key fails', async () => {
+    memory.deny(west)
+    await expectCode(messageFor(east, west), 'WRAP_FAILED', west)
+  })
+
+  test('every call carries the ARN, the context and a copy of the grant tokens', async () => {
+    const grantTokens = ['one', 'two']
+    const keyring = kms({ keyId: east, additionalKeyIds: [west], grantTokens, client })
+    grantTokens.pop()
+    const { ciphertext, header } = await encrypt(keyring, 'secret', { context: { tenant: 'acme' } })
+    await decrypt(keyring, ciphertext)
+    const sent = { context: header.context, grantTokens: ['one', 'two'] }
+    expect(memory.calls).toMatchObject([sent, sent, { ...sent, operation: 'Decrypt', keyId: east }])
+  })
+
+  test('KMS is not called for a key that the keyring does not have', async () => {
+    const error = await expectNoMatch(kms({ keyId: east, client }), await messageFor(west))
+    expect(error.message).toContain(west)
+  })
+
+  test('a denial and a wrong AES key make one error with both causes and both labels', async () => {
+    const cloud = kms({ keyId: east, client })
+    const both = (escrow) => new KeyringBuilder().generator(cloud).child(escrow).build()
+    const message = await messageOf(both(aes('escrow')))
+    memory.deny()
+    const error = await expectCode(decrypt(both(aes('escrow', 'wrong')), message), 'UNWRAP_FAILED')
+    expect(error.attempts).toMatchObject([
+      { label: `kms:${east}`, outcome: 'failed', cause: { name: 'AccessDeniedException' } },
+      { label: 'raw-aes:test/escrow', outcome: 'failed', cause: { code: 'UNWRAP_FAILED' } },
+    ])
+    expect(error.message).toMatch(/kms:arn.*AccessDeniedException.*\n.*raw-aes:test\/escrow.*key is wrong/)
+  })
+
+  test.each([
+    ['an alias', () => 'alias/orders'],
+    ['an alias ARN', () => `arn:aws:kms:us-east-1:${ACCOUNT}:alias/orders`],
+    ['a bare id', () => east.split('/')[1]],
+  ])('%s encrypts, and decrypting with it explains which ARN is needed', async (_, keyId) => {
+    const message = await messageFor(keyId())
+    const error = await expectCode(
+      decrypt(kms({ keyId: keyId(), client }), message),
+      'UNWRAP_FAILED',
+      /needs the key's ARN/,
+    )
+    expect(error.cause.message).toContain(east)
+    expect(memory.calls).toEqual([])
+    const withArn = kms({ keyId: keyId(), additionalKeyIds: [east], client })
+    expect((await decrypt(withArn, message)).openedBy).toBe(`kms:${east}`)
+  })
+
+  test('an alias or bare id has nothing to explain about a message that cannot be its own', async () => {
+    await expectNoMatch(kms({ keyId: 'alias/orders', client }), await messageOf(aes()))
+    await expectNoMatch(kms({ keyId: east.split('/')[1], client }), await messageFor(west))
+  })
+
+  test.each(['__proto__', '__type', 'constructor', 'toJSON', '', '\0"\u2028😀'])(
+    'KMS binds the context key %j',
+    async (key) => {
+      const keyring = kms({ keyId: east, client })
+      const request = (...pairs) => ({ context: Object.fromEntries(pairs), suite: { keyLength: 32 } })
+      const { dataKey, wrappedKeys } = await keyring.generate(request([key, 'a']))
+      expect((await keyring.unwrap(wrappedKeys, request([key, 'a']))).dataKey).toEqual(dataKey)
+      for (const other of [request([key, 'b']), request()]) {
+        await expect(keyring.unwrap(wrappedKeys, other)).rejects.toMatchObject({ name: 'InvalidCiphertextException' })
+      }
+    },
+  )
+
+  test('a client whose serializer drops __proto__ is refused before it sends', async () => {
+    const dropping = (next) => (args) => {
+      args.request.body = text(args.request.body).replace('"__proto__":"a",', '')
+      return next(args)
+    }
+    client().middlewareStack.add(dropping, { step: 'build', priority: 'high' })
+    const context = Object.fromEntries([['__proto__', 'a']])
+    await expectCode(encrypt(kms({ keyId: east, client }), 'secret', { context }), 'UNSUPPORTED', /__proto__/)
+    expect(memory.calls).toEqual([])
+  })
+
+  test('printing a keyring shows no grant token or credential', () => {
+    expect(JSON.stringify(kms({ keyId: east, grantTokens: ['token'], client: client() }))).toBe(
+      `{"label":"kms:${east}"}`,
+    )
+  })
+
+  test.each([
+    [{}, /keyId must be a string/],
+    [{ keyId: 'arn:aws:s3:::bucket' }, /must be a KMS key ARN.*arn:aws:s3/],
+    [{ keyId: `arn:aws:kms::${ACCOUNT}:key/a` }, /must be a KMS key ARN/],
+    [{ keyId: 'alias/' }, /must be a KMS key ARN/],
+    [{ keyId: 'c2VjcmV0+/==' }, /is none of these/],
+    [{ keyId: 'a', additionalKeyIds: 'b' }, /must be an array/],
+    [{ keyId: 'a', additionalKeyIds: ['b', undefined] }, /additionalKeyIds\[1\]/],
+    [{ keyId: 'a', multiRegion: 'yes' }, /multiRegion/],
+    [{ keyId: 'a', client: { region: 'us-east-1' } }, /client must be a KMSClient/],
+    [{ keyId: 'a', grantTokens: 'token' }, /grantTokens must be an array/],
+    [{ keyId: 'a', grantTokens: Array(11).fill('t') }, /at most 10/],
+    [{ keyId: 'a', grantTokens: [''] }, /grantTokens\[0\]/],
+    [{ keyId: 'a', keyIds: [] }, /no option "keyIds"/],
+  ])('refuses %j', (options, pattern) => expectCode(() => kms(options), 'INVALID_ARGUMENT', pattern))
+
+  test.each(['cn-north-1', 'us-gov-west-1', 'us-iso-east-1', 'us-isob-east-1', 'eusc-de-east-1', 'ap-southeast-7'])(
+    'works in %s',
+    async (region) => {
+      const keyId = memory.createKey({ region })
+      const keyring = kms({ keyId: ` ${keyId}\n`, client })
+      expect((await decrypt(keyring, await messageOf(keyring))).openedBy).toBe(`kms:${keyId}`)
+    },
+  )
+})
+
+describe('clients', () => {
+  test('a client function is asked once for each region, and not before it is needed', async () => {
+    const supplier = vi.fn(client)
+    const keyring = kms({ keyId: east, additionalKeyIds: [west, memory.createKey(), 'alias/orders'], client: supplier })
+    expect(supplier).not.toHaveBeenCalled()
+    await decrypt(keyring, await messageOf(keyring))
+    expect(supplier.mock.calls).toEqual([['us-east-1'], ['us-west-2'], [undefined]])
+  })
+
+  test('a client function that gives no client is named as the fault', async () => {
+    await expectCode(encrypt(kms({ keyId: east, client: () => {} }), ''), 'WRAP_FAILED', /undefined for "us-east-1"/)
+    await expectCode(
+      encrypt(kms({ keyId: 'a', client: async () => {} }), ''),
+      'WRAP_FAILED',
+      /a Promise for a key without/,
+    )
+  })
+
+  test('one client serves every key, wherever it is', async () => {
+    const error = await expectCode(encrypt(kms({ keyId: west, client: client() }), ''), 'WRAP_FAILED')
+    expect(error.cause.name).toBe('NotFoundException')
+    expect(calls()).toEqual([['GenerateDataKey', 'us-east-1', west]])
+  })
+
+  test('by default all keyrings share one client for each region', async () => {
+    const { send } = KMSClient.prototype
+    const regions = new Map()
+    // The default clients never send: each command is handed to the in-memory KMS of the same region.
+    vi.spyOn(KMSClient.prototype, 'send').mockImplementation(async function (command) {
+      regions.set(this, await this.config.region())
+      return send.call(client(regions.get(this)), command)
+    })
+    const message = await messageOf(kms({ keyId: east, additionalKeyIds: [west] }))
+    await decrypt(kms({ keyId: west }), message)
+    await decrypt(kmsDiscovery({ accountIds: [ACCOUNT] }), message)
+    expect([...regions.values()]).toEqual(['us-east-1', 'us-west-2'])
+  })
+})
+
+describe('multi-Region keys', () => {
+  let primary, replica
+  beforeEach(() => {
+    primary = memory.createKey({ multiRegion: true })
+    replica = memory.replicateKey(primary, 'eu-west-1')
+  })
+
+  test('a replica opens the message in its own region', async () => {
+    const { plaintext } = await decrypt(kms({ keyId: replica, multiRegion: true, client }), await messageFor(primary))
+    expect(text(plaintext)).toBe('secret')
+    expect(calls()).toEqual([['Decrypt', 'eu-west-1', replica]])
+  })
+
+  test('a replica is another key unless multiRegion is set', async () => {
+    await expectNoMatch(kms({ keyId: replica, client }), await messageFor(primary))
+  })
+
+  test('only the region may differ, and only for a multi-Region key', async () => {
+    const message = await messageFor(primary, east)
+    for (const keyId of [
+      replica.replace(ACCOUNT, '444455556666'),
+      `${replica}0`,
+      east.replace('us-east-1', 'eu-west-1'),
+    ]) {
+      await expectNoMatch(kms({ keyId, multiRegion: true, client }), message)
+    }
+  })
+
+  test('replicas in one keyring are refused, and all are named', async () => {
+    const id = primary.split('/')[1]
+    const options = { keyId: primary, additionalKeyIds: [east, replica, id], multiRegion: true }
+    await expectCode(() => kms(options), 'INVALID_ARGUMENT', `: "${primary}", "${replica}", "${id}".`)
+  })
+
+  test('discovery with a region uses the replica there and passes over single-Region keys elsewhere', async () => {
+    const keyring = kmsDiscovery({ accountIds: [ACCOUNT], region: 'eu-west-1', client })
+    await expectNoMatch(keyring, await messageFor(east))
+    await decrypt(keyring, await messageFor(east, primary))
+    expect(calls()).toEqual([['Decrypt', 'eu-west-1', replica]])
+  })
+
+  test('discovery with a region looks for no replica in another partition', async () => {
+    await expectNoMatch(kmsDiscovery({ unfiltered: true, region: 'cn-north-1', client }), await messageFor(primary))
+  })
+})
+
+describe('kmsDiscovery', () => {
+  const foreign = () => memory.createKey({ arn: 'arn:aws:kms:us-east-1:444455556666:key/theirs' })
+
+  test('tries each key of its accounts in order, in the region of the key', async () => {
+    const message = await messageFor(foreign(), east, west)
+    memory.deny(east)
+    expect(text((await decrypt(kmsDiscovery({ accountIds: [ACCOUNT], client }), message)).plaintext)).toBe('secret')
+    expect(calls()).toEqual([
+      ['Decrypt', 'us-east-1', east],
+      ['Decrypt', 'us-west-2', west],
+    ])
+  })
+
+  test('keeps every failure', async () => {
+    const message = await messageFor(east, west)
+    memory.deny(east)
+    memory.throttle(west)
+    const error = await expectCode(decrypt(kmsDiscovery({ accountIds: [ACCOUNT], client }), message), 'UNWRAP_FAILED')
+    expect(error.cause.cause.errors.map(({ name }) => name)).toEqual(['AccessDeniedException', 'ThrottlingException'])
+  })
+
+  test('calls nothing for another account or partition', async () => {
+    const message = await messageFor(foreign(), memory.createKey({ region: 'cn-north-1' }))
+    await expectNoMatch(kmsDiscovery({ accountIds: [ACCOUNT], client }), message)
+    for (const where of [{ partition: 'aws-cn' }, { region: 'cn-north-1' }]) {
+      expect(text((await decrypt(kmsDiscovery({ accountIds: [ACCOUNT], ...where, client }), message)).plaintext)).toBe(
+        'secret',
+      )
+    }
+  })
+
+  test('accepts any account when asked to by name', async () => {
+    const { openedBy } = await decrypt(kmsDiscovery({ unfiltered: true, client }), await messageFor(foreign()))
+    expect(openedBy).toBe('kms-discovery:unfiltered')
+  })
+
+  test('neither encrypts nor serves as a child', async () => {
+    const keyring = kmsDiscovery({ unfiltered: true, client })
+    await expectCode(encrypt(keyring, utf8('secret')), 'INVALID_KEYRING')
+    await expectCode(() => new KeyringBuilder().child(keyring), 'INVALID_KEYRING', /decryptOnly/)
+  })
+
+  test.each([
+    [{}, /needs accountIds.*unfiltered: true/],
+    [{ accountIds: [] }, /needs accountIds/],
+    [{ accountIds: ACCOUNT }, /needs accountIds/],
+    [{ accountIds: [111122223333] }, /accountIds\[0\] must be a string of 12 digits/],
+    [{ accountIds: [ACCOUNT], unfiltered: true }, /not both/],
+    [{ partition: 'aws', unfiltered: true }, /not both/],
+    [{ unfiltered: 'false' }, /unfiltered must be/],
+    [{ accountIDs: [ACCOUNT] }, /no option "accountIDs"/],
+    [{ accountIds: [ACCOUNT], partition: 'AWS' }, /partition must be/],
+    [{ accountIds: [ACCOUNT], region: 'Virginia' }, /region must be/],
+    [{ accountIds: [ACCOUNT], partition: 'aws', region: 'cn-north-1' }, /not in the partition/],
+  ])('refuses %j', (options, pattern) => expectCode(() => kmsDiscovery(options), 'INVALID_ARGUMENT', pattern))
+})
