@@ -10,11 +10,14 @@ export type { Bytes, BytesLike } from './common/bytes.js'
 export { type ErrorCode, KeybraidError, type UnwrapAttempt } from './common/errors.js'
 export type { Engine } from './crypto/engine.js'
 export { setWasmModule } from './crypto/instance.js'
+export type { Curve } from './crypto/spki.js'
 export type { Context } from './format/context.js'
 export type { Header, WrappedKey } from './format/header.js'
 export { type Suite, type SuiteName, suites } from './format/suites.js'
 export type { ContextOrder } from './keyrings/context-order.js'
+export { type RawEcdhOptions, rawEcdh } from './keyrings/ecdh/raw-ecdh.js'
 export type { CacheEvent, KeybraidEvent, KeyringEvent } from './keyrings/events.js'
+export type { KeyInput } from './keyrings/key-input/types.js'
 export type {
   EncryptOnlyKeyring,
   FullKeyring,
@@ -27,6 +30,7 @@ export type {
   WrappingKeyring,
 } from './keyrings/keyring.js'
 export { type RawAesOptions, rawAes } from './keyrings/raw-aes.js'
+export { type OaepPadding, type RawRsaOptions, rawRsa } from './keyrings/rsa/raw-rsa.js'
 export { type CachedOptions, cached } from './materials/cached.js'
 export type { CommitmentPolicy } from './materials/policy.js'
 export type { CachedKeyring } from './materials/source.js'

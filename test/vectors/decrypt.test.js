@@ -6,6 +6,8 @@ import { keyringFor, kindOf } from './keyrings.js'
 
 const COUNTS = {
   aes: 33,
+  rsa: 55,
+  'raw-ecdh': 99,
   'multi-keyring': 44,
   'required-encryption-context-cmm': 55,
 }

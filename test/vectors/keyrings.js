@@ -1,5 +1,5 @@
 // Builds a keyring from a manifest's key description.
-import { KeyringBuilder, rawAes } from 'keybraid'
+import { KeyringBuilder, rawAes, rawEcdh, rawRsa } from 'keybraid'
 import { readJson } from './files.js'
 
 const { keys } = readJson('decrypt', 'keys.json')
@@ -7,6 +7,19 @@ const { keys } = readJson('decrypt', 'keys.json')
 const KINDS = {
   aes: (description, key) =>
     rawAes({ namespace: description['provider-id'], name: key['key-id'], key: { base64: key.material } }),
+  rsa: (description, key) =>
+    rawRsa({
+      namespace: description['provider-id'],
+      name: key['key-id'],
+      padding: description['padding-algorithm'] === 'pkcs1' ? 'pkcs1' : `oaep-${description['padding-hash']}`,
+      privateKey: key.material,
+    }),
+  'raw-ecdh': (description) =>
+    rawEcdh({
+      curve: description['ecc-curve'].replace('ecc', 'P'),
+      privateKey: keys[description.recipient]['recipient-material'],
+      peerPublicKey: keys[description.sender]?.[description['sender-public-key']],
+    }),
   'multi-keyring': ({ generator, childKeyrings }) =>
     childKeyrings
       .reduce(

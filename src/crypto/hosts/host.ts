@@ -23,6 +23,9 @@ export interface Verifier {
   verify(derSignature: Bytes): Awaitable<boolean>
 }
 
+/** RSA decryption with no padding removed. Gives `undefined` for a ciphertext that is not below the modulus. */
+export type RawRsa = (ciphertext: Uint8Array) => Bytes | undefined
+
 /** The sizes that decide whether the host's cost for each call is worth paying. */
 export interface Workload {
   readonly frameLength: number
@@ -39,4 +42,6 @@ export interface Host {
   hash(curve: SigningCurve, workload: Workload): Hash | undefined
   /** `point` is uncompressed and known to be on the curve. */
   verifier(curve: SigningCurve, point: Bytes, workload: Workload): Verifier | undefined
+  /** Absent where the runtime has no such operation. The core has none either. */
+  rawRsa?(pkcs8: Bytes): RawRsa
 }

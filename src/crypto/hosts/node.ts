@@ -1,10 +1,13 @@
 import {
   type CipherGCMTypes,
+  constants,
   createCipheriv,
   createDecipheriv,
   createHash,
+  createPrivateKey,
   createSecretKey,
   createVerify,
+  privateDecrypt,
 } from 'node:crypto'
 import { TAG_LENGTH } from '../../format/fields.js'
 import { toSpki } from '../spki.js'
@@ -68,6 +71,21 @@ export const nodeHost: Host = {
           return false
         }
       },
+    }
+  },
+
+  rawRsa(pkcs8) {
+    const key = createPrivateKey({
+      key: Buffer.from(pkcs8.buffer, pkcs8.byteOffset, pkcs8.length),
+      format: 'der',
+      type: 'pkcs8',
+    })
+    return (ciphertext) => {
+      try {
+        return privateDecrypt({ key, padding: constants.RSA_NO_PADDING }, ciphertext)
+      } catch {
+        return undefined
+      }
     }
   },
 }

@@ -1,0 +1,11 @@
+import { KeybraidError } from '../common/errors.js'
+
+/** WebCrypto, for the algorithms that the core leaves to the runtime. */
+export function subtleFor(algorithm: 'RSA' | 'ECDH'): SubtleCrypto {
+  const subtle = (globalThis.crypto as Crypto | undefined)?.subtle
+  if (subtle) return subtle
+  throw new KeybraidError(
+    'UNSUPPORTED',
+    `${algorithm} needs crypto.subtle, which this runtime lacks. Browsers give it only to pages from HTTPS or localhost.`,
+  )
+}

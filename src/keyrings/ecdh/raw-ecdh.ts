@@ -1,0 +1,68 @@
+import type { Bytes } from '../../common/bytes.js'
+import { checkChoice, checkOptions } from '../../common/checks.js'
+import { invalidArgument } from '../../common/errors.js'
+import { toHex } from '../../common/text.js'
+import type { Curve } from '../../crypto/spki.js'
+import { lazily } from '../key-input/importing.js'
+import { CURVES } from '../key-input/parsed.js'
+import { isCryptoKey } from '../key-input/read.js'
+import type { KeyInput } from '../key-input/types.js'
+import type { EncryptOnlyKeyring, FullKeyring, UnwrappingKeyring } from '../keyring.js'
+import { generateLocally } from '../parts.js'
+import { ephemeralParty, readParty } from './parties.js'
+import { readPublicPoint } from './points.js'
+import { compressPoint, ecdhUnwrapper, ecdhWrapper, type Party } from './wrapping.js'
+
+export interface RawEcdhOptions {
+  curve: Curve
+  /** Your own key. A `CryptoKey` must be for ECDH and have the usage `deriveBits`. */
+  privateKey?: KeyInput | undefined
+  /** The other party's key. */
+  peerPublicKey?: KeyInput | undefined
+  /** The public half of `privateKey`. Needed only beside `peerPublicKey`, for a `CryptoKey` that is not extractable. */
+  publicKey?: KeyInput | undefined
+}
+
+/** A keyring between two parties' elliptic-curve keys. Either party opens what either wrote. */
+export function rawEcdh(options: RawEcdhOptions & { privateKey: KeyInput; peerPublicKey: KeyInput }): FullKeyring
+/** A keyring that wraps for a public key under a new key pair each time, so it cannot open what it wrote. */
+export function rawEcdh(options: RawEcdhOptions & { peerPublicKey: KeyInput }): EncryptOnlyKeyring
+/** A discovery keyring: it opens what any sender wrapped for this private key, and cannot encrypt. */
+export function rawEcdh(options: RawEcdhOptions & { privateKey: KeyInput }): UnwrappingKeyring
+export function rawEcdh(options: RawEcdhOptions): FullKeyring | EncryptOnlyKeyring | UnwrappingKeyring {
+  checkOptions(options, ['curve', 'privateKey', 'peerPublicKey', 'publicKey'], 'rawEcdh')
+  const curve = checkChoice(options.curve, 'curve', CURVES)
+  const { privateKey } = options
+  const [peer, publicKey] = (['peerPublicKey', 'publicKey'] as const).map((name) =>
+    options[name] === undefined ? undefined : readPublicPoint(options[name], name, curve),
+  )
+  // Messages show the same compressed point, so the start of it is safe to log and tells keys apart.
+  const labelOf = (mode: string, point: Bytes | undefined): string =>
+    `raw-ecdh:${curve}/${mode}${point ? `/${toHex(compressPoint(point).subarray(0, 6))}` : ''}`
+
+  if (privateKey === undefined) {
+    if (!peer || publicKey) {
+      throw invalidArgument(
+        "rawEcdh needs your privateKey, the other party's peerPublicKey, or both. publicKey goes only with privateKey.",
+      )
+    }
+    const wrap = ecdhWrapper('raw-ecdh', curve, () => ephemeralParty(curve), peer.load)
+    return Object.freeze({ label: labelOf('ephemeral', peer.known), generate: generateLocally(wrap), wrap })
+  }
+
+  const own = readParty(privateKey, publicKey, curve)
+  if (!peer) return Object.freeze({ label: labelOf('discovery', own.known), unwrap: ecdhUnwrapper(curve, own.load) })
+
+  if (isCryptoKey(privateKey) && !privateKey.extractable && !publicKey) {
+    throw invalidArgument('privateKey is not extractable, and messages store its public half. Pass that as publicKey.')
+  }
+  // Both keys are fixed, so one agreement serves every message.
+  const party = lazily(async (): Promise<Party> => {
+    const { point, agree } = await own.load()
+    const secret = await agree(await peer.load())
+    return { point, agree: () => secret.slice() }
+  })
+  const wrap = ecdhWrapper('raw-ecdh', curve, party, peer.load)
+  const unwrap = ecdhUnwrapper(curve, party, peer.load)
+  return Object.freeze({ label: labelOf('static', peer.known), generate: generateLocally(wrap), wrap, unwrap })
+}

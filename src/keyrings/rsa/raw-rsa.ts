@@ -1,0 +1,137 @@
+import type { Awaitable } from '../../common/awaitable.js'
+import { type Bytes, sameBytes } from '../../common/bytes.js'
+import { checkChoice, checkOptions } from '../../common/checks.js'
+import { invalidArgument, KeybraidError } from '../../common/errors.js'
+import { toUtf8 } from '../../common/text.js'
+import { lazily } from '../key-input/importing.js'
+import type { RsaKey } from '../key-input/parsed.js'
+import { sameRsaKey } from '../key-input/structures.js'
+import type { KeyInput } from '../key-input/types.js'
+import type { EncryptOnlyKeyring, FullKeyring, UnwrappingKeyring } from '../keyring.js'
+import { generateLocally, unwrapFirst } from '../parts.js'
+import { checkFieldText, checkNamespace } from '../raw-names.js'
+import { type OaepHash, type OaepKey, readOaepKey, readRsaKey } from './keys.js'
+import { readPkcs1Key } from './pkcs1.js'
+
+/** RSA-OAEP with one hash for both the label and the mask. */
+export type OaepPadding = 'oaep-sha1' | 'oaep-sha256' | 'oaep-sha384' | 'oaep-sha512'
+
+export interface RawRsaOptions {
+  /** Where the key lives, such as `HSM_01`. Stored in the message in the clear. */
+  namespace: string
+  /** Which key it is. Stored in the message in the clear. */
+  name: string
+  /** Messages do not record it, so readers must use the writer's. `'pkcs1'` only decrypts, and only on Node. */
+  padding: OaepPadding | 'pkcs1'
+  /** Needed to encrypt. It is never derived from `privateKey`. */
+  publicKey?: KeyInput | undefined
+  /** Needed to decrypt. */
+  privateKey?: KeyInput | undefined
+}
+
+const PADDINGS = ['oaep-sha1', 'oaep-sha256', 'oaep-sha384', 'oaep-sha512', 'pkcs1'] as const
+
+/** A keyring that wraps and unwraps with an RSA key pair. RSA does not bind the context; the message's header does. */
+export function rawRsa(
+  options: RawRsaOptions & { padding: OaepPadding; publicKey: KeyInput; privateKey: KeyInput },
+): FullKeyring
+/** A keyring that wraps for an RSA public key, and cannot open what it wrote. */
+export function rawRsa(options: RawRsaOptions & { padding: OaepPadding; publicKey: KeyInput }): EncryptOnlyKeyring
+/** A keyring that only opens messages: it has no public key, or its padding is `'pkcs1'`. */
+export function rawRsa(options: RawRsaOptions & { privateKey: KeyInput }): UnwrappingKeyring
+export function rawRsa(options: RawRsaOptions): Partial<FullKeyring> {
+  checkOptions(options, ['namespace', 'name', 'padding', 'publicKey', 'privateKey'], 'rawRsa')
+  const providerId = checkNamespace(options.namespace)
+  const name = checkFieldText(options.name, 'name')
+  const padding = checkChoice(options.padding, 'padding', PADDINGS)
+  if (options.publicKey === undefined && options.privateKey === undefined) {
+    throw invalidArgument('rawRsa needs a publicKey to encrypt, a privateKey to decrypt, or both.')
+  }
+  const { encrypt, decrypt } = padding === 'pkcs1' ? pkcs1Cipher(options) : oaepCipher(options, padding)
+  const info = toUtf8(name)
+
+  const keyring: Partial<FullKeyring> = { label: `raw-rsa:${providerId}/${name}` }
+  if (encrypt) {
+    keyring.wrap = async (dataKey) => [{ providerId, providerInfo: info.slice(), ciphertext: await encrypt(dataKey) }]
+    keyring.generate = generateLocally(keyring.wrap)
+  }
+  if (decrypt) {
+    keyring.unwrap = (wrappedKeys, request) => {
+      const mine = wrappedKeys.filter((key) => key.providerId === providerId && sameBytes(key.providerInfo, info))
+      // Under "pkcs1" the first that fits the modulus always gives a key. Going on to the next if its padding
+      // were bad would tell a forger, who put a good one second, just that.
+      return unwrapFirst(
+        mine.map((wrappedKey) => ({ wrappedKey })),
+        request,
+        ({ wrappedKey }) => decrypt(wrappedKey.ciphertext, request.suite.keyLength),
+      )
+    }
+  }
+  return Object.freeze(keyring)
+}
+
+interface RsaCipher {
+  encrypt?: ((dataKey: Uint8Array) => Promise<Bytes>) | undefined
+  decrypt?: ((ciphertext: Uint8Array, keyLength: number) => Awaitable<Bytes>) | undefined
+}
+
+function pkcs1Cipher({ publicKey, privateKey }: RawRsaOptions): RsaCipher {
+  if (privateKey === undefined) {
+    throw invalidArgument('The padding "pkcs1" only decrypts, so it needs a privateKey. Encrypt with "oaep-sha256".')
+  }
+  const { parsed, decrypt } = readPkcs1Key(privateKey, 'privateKey')
+  if (publicKey !== undefined) checkPair(readRsaKey(publicKey, 'publicKey', 'public'), parsed)
+  return { decrypt }
+}
+
+function oaepCipher(options: RawRsaOptions, padding: OaepPadding): RsaCipher {
+  const hash = padding.replace('oaep-sha', 'SHA-') as OaepHash
+  const [publicKey, privateKey] = (['public', 'private'] as const).map((type) => {
+    const input = options[`${type}Key`]
+    return input === undefined ? undefined : readOaepKey(input, `${type}Key`, type, hash)
+  })
+  if (!privateKey) return { encrypt: publicKey?.apply }
+
+  const decrypt: RsaCipher['decrypt'] = async (ciphertext, keyLength) => {
+    const dataKey = await tryDecrypt(privateKey, ciphertext)
+    if (dataKey?.length === keyLength) return dataKey
+    dataKey?.fill(0)
+    throw new KeybraidError(
+      'UNWRAP_FAILED',
+      `Its wrapped key did not open: the private key is wrong, the padding was not "${padding}", or the header was changed.`,
+    )
+  }
+  if (!publicKey) return { decrypt }
+
+  if (publicKey.bits !== privateKey.bits) throw notAPair()
+  checkPair(publicKey.parsed, privateKey.parsed)
+  // Only a trial shows that two CryptoKeys are a pair, or that a private key's numbers are sound.
+  const provePair = lazily(async () => {
+    const sample = toUtf8('sample')
+    const opened = await tryDecrypt(privateKey, await publicKey.apply(sample))
+    if (!opened || !sameBytes(opened, sample)) throw notAPair()
+  })
+  const encrypt: RsaCipher['encrypt'] = async (dataKey) => {
+    await provePair()
+    return publicKey.apply(dataKey)
+  }
+  return { encrypt, decrypt }
+}
+
+/** Drops the runtime's reason for a failure, which could say which check of the padding failed (Manger). */
+function tryDecrypt(key: OaepKey, ciphertext: Uint8Array): Promise<Bytes | undefined> {
+  return key.apply(ciphertext).catch((error: unknown) => {
+    if (error instanceof KeybraidError) throw error
+    return undefined
+  })
+}
+
+function checkPair(publicKey: RsaKey | undefined, privateKey: RsaKey | undefined): void {
+  if (publicKey && privateKey && !sameRsaKey(publicKey, privateKey)) throw notAPair()
+}
+
+function notAPair(): Error {
+  return invalidArgument(
+    'publicKey and privateKey are not a pair, so this keyring could not open what it wrote. Give each key its own keyring.',
+  )
+}
