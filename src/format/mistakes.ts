@@ -3,7 +3,7 @@ import { fromLatin1 } from '../common/text.js'
 
 /** How a message starts once it has been turned into text, whatever an editor put in front. */
 const RENDERINGS: readonly [start: RegExp, what: string][] = [
-  [/^[\s"'\xef\xbb\xbf]*(AY[AB]|Ag[QU])/, 'the base64 text of a message. Pass it as a string, or decode it first'],
+  [/^[\s"'\xef\xbb\xbf]*(AY[AB]|Ag[RV]4)/, 'the base64 text of a message. Pass it as a string, or decode it first'],
   [/^[\s"'\xef\xbb\xbf]*(0x|\\x)?(0180|020[45])/, 'the hex text of a message. Decode it to bytes first'],
   [/^\{\s*"(0"|type":\s*"Buffer)/, 'bytes that went through JSON.stringify. Store a message as base64 instead'],
 ]

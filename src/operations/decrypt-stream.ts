@@ -2,6 +2,7 @@ import { type Awaitable, after, type Deferred, deferred } from '../common/awaita
 import { type Bytes, type BytesLike, EMPTY, viewBytes } from '../common/bytes.js'
 import { trailingBytes, truncated } from '../format/fields.js'
 import { type HeaderScan, headerCutShort, scanHeader } from '../format/header.js'
+import type { Misuse, Rules } from '../keyrings/rules.js'
 import { type DecryptionSource, decryptionSource } from '../materials/source.js'
 import type { Opened } from '../materials/unlock.js'
 import { ByteQueue } from './byte-queue.js'
@@ -21,7 +22,7 @@ export interface DecryptStream extends StreamPair<BytesLike> {
  * released, but the message is whole, and its signature checked, only when the stream ends without an
  * error: discard the output otherwise. A bad keyring or option throws here.
  */
-export function decryptStream(keyring: DecryptionKeyring, options?: Options): DecryptStream {
+export function decryptStream(keyring: DecryptionKeyring | Misuse<Rules['decrypt']>, options?: Options): DecryptStream {
   return decryptingStream(decryptionSource(keyring), checkSettings(options, 'decryptStream'))
 }
 

@@ -2,6 +2,7 @@ import { type Awaitable, after, always, recover } from '../common/awaitable.js'
 import type { Bytes, BytesLike } from '../common/bytes.js'
 import { trailingBytes, truncated } from '../format/fields.js'
 import { readHeader } from '../format/header.js'
+import type { Misuse, Rules } from '../keyrings/rules.js'
 import { type DecryptionSource, decryptionSource } from '../materials/source.js'
 import type { Opened } from '../materials/unlock.js'
 import { allocate, messageBytes, withInput } from './input.js'
@@ -18,7 +19,7 @@ export interface DecryptResult extends Opened {
  * is returned unless all of it, and its signature, is authentic.
  */
 export async function decrypt(
-  keyring: DecryptionKeyring,
+  keyring: DecryptionKeyring | Misuse<Rules['decrypt']>,
   message: string | BytesLike,
   options?: Options,
 ): Promise<DecryptResult> {

@@ -1,6 +1,7 @@
 import { type Awaitable, after, type Deferred, deferred } from '../common/awaitable.js'
 import type { Bytes, BytesLike } from '../common/bytes.js'
 import type { Header } from '../format/header.js'
+import type { Misuse, Rules } from '../keyrings/rules.js'
 import { type EncryptionSource, encryptionSource } from '../materials/source.js'
 import { ByteQueue } from './byte-queue.js'
 import { allocate, plaintextBytes } from './input.js'
@@ -18,7 +19,7 @@ export interface EncryptStream extends StreamPair<string | BytesLike> {
  * Encrypts a stream of bytes or text as one message, in constant memory. A chunk may be reused once
  * its write resolves. A bad keyring or option throws here; any later failure errors both ends.
  */
-export function encryptStream(keyring: EncryptionKeyring, options?: Options): EncryptStream {
+export function encryptStream(keyring: EncryptionKeyring | Misuse<Rules['encrypt']>, options?: Options): EncryptStream {
   return encryptingStream(encryptionSource(keyring), checkSettings(options, 'encryptStream'))
 }
 

@@ -1,6 +1,7 @@
 import { type Awaitable, after, always } from '../common/awaitable.js'
 import type { Bytes, BytesLike } from '../common/bytes.js'
 import type { Header } from '../format/header.js'
+import type { Misuse, Rules } from '../keyrings/rules.js'
 import { type EncryptionSource, encryptionSource } from '../materials/source.js'
 import { allocate, plaintextBytes, withInput } from './input.js'
 import type { EncryptionKeyring, Options } from './options.js'
@@ -18,7 +19,7 @@ export interface EncryptResult {
  * UTF-8. Leave a buffer of more than 1 MiB unchanged until the call settles.
  */
 export async function encrypt(
-  keyring: EncryptionKeyring,
+  keyring: EncryptionKeyring | Misuse<Rules['encrypt']>,
   data: string | BytesLike,
   options?: Options,
 ): Promise<EncryptResult> {

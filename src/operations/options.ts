@@ -3,7 +3,6 @@ import type { Context } from '../format/context.js'
 import type { Suite, SuiteName } from '../format/suites.js'
 import type { EventHook } from '../keyrings/events.js'
 import type { GeneratingKeyring, UnwrappingKeyring } from '../keyrings/keyring.js'
-import type { Misuse, Rules } from '../keyrings/rules.js'
 import type { CommitmentPolicy } from '../materials/policy.js'
 import type { CachedKeyring } from '../materials/source.js'
 
@@ -68,7 +67,7 @@ export interface Options {
 }
 
 /** What an operation encrypts with. */
-export type EncryptionKeyring = GeneratingKeyring | CachedKeyring<'encrypt'> | Misuse<Rules['encrypt']>
+export type EncryptionKeyring = GeneratingKeyring | CachedKeyring<'encrypt'>
 
 /** What an operation decrypts with. */
-export type DecryptionKeyring = UnwrappingKeyring | CachedKeyring<'decrypt'> | Misuse<Rules['decrypt']>
+export type DecryptionKeyring = UnwrappingKeyring | CachedKeyring<'decrypt'>

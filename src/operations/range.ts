@@ -11,6 +11,7 @@ import {
 } from '../format/body.js'
 import { malformed, trailingBytes, truncated } from '../format/fields.js'
 import { type EncodedHeader, headerCutShort, scanHeader } from '../format/header.js'
+import type { Misuse, Rules } from '../keyrings/rules.js'
 import { decryptionSource } from '../materials/source.js'
 import type { Opened } from '../materials/unlock.js'
 import { allocate } from './input.js'
@@ -45,7 +46,7 @@ const MAX_READ = 8 * 2 ** 20
  * byte is authenticated, but no signature is checked, so a signed message needs `skipRangeSignature`.
  */
 export async function openRange(
-  keyring: DecryptionKeyring,
+  keyring: DecryptionKeyring | Misuse<Rules['decrypt']>,
   source: RangeSource,
   options?: Options,
 ): Promise<RangeReader> {

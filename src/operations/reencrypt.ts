@@ -2,6 +2,7 @@ import { ignore } from '../common/awaitable.js'
 import type { Bytes, BytesLike } from '../common/bytes.js'
 import { invalidArgument } from '../common/errors.js'
 import type { Header } from '../format/header.js'
+import type { Misuse, Rules } from '../keyrings/rules.js'
 import { mayEncrypt } from '../materials/policy.js'
 import { decryptionSource, encryptionSource } from '../materials/source.js'
 import type { Opened } from '../materials/unlock.js'
@@ -27,8 +28,8 @@ export interface ReencryptResult<Ciphertext> {
  * if the commitment policy allows that.
  */
 export function reencrypt(
-  from: DecryptionKeyring,
-  to: EncryptionKeyring,
+  from: DecryptionKeyring | Misuse<Rules['decrypt']>,
+  to: EncryptionKeyring | Misuse<Rules['encrypt']>,
   message: string | BytesLike,
   options?: Options,
 ): Promise<ReencryptResult<Bytes>>
@@ -37,14 +38,14 @@ export function reencrypt(
  * if the old one is, so replace the old one after the stream has ended without an error.
  */
 export function reencrypt(
-  from: DecryptionKeyring,
-  to: EncryptionKeyring,
+  from: DecryptionKeyring | Misuse<Rules['decrypt']>,
+  to: EncryptionKeyring | Misuse<Rules['encrypt']>,
   message: ReadableStream<BytesLike>,
   options?: Options,
 ): Promise<ReencryptResult<ReadableStream<Bytes>>>
 export async function reencrypt(
-  from: DecryptionKeyring,
-  to: EncryptionKeyring,
+  from: DecryptionKeyring | Misuse<Rules['decrypt']>,
+  to: EncryptionKeyring | Misuse<Rules['encrypt']>,
   message: string | BytesLike | ReadableStream<BytesLike>,
   options?: Options,
 ): Promise<ReencryptResult<Bytes | ReadableStream<Bytes>>> {

@@ -1,0 +1,105 @@
+import { encrypt, KeyringBuilder, openRange } from 'keybraid'
+import { expect, test } from 'vitest'
+import { aes, expectBytes, expectCode, join, never, rangeSource, seeded, spy } from '../support/helpers.js'
+import { peerAes, peerEncrypt } from '../support/peer.js'
+
+const key = aes()
+const plaintext = seeded(1, 100_000)
+const { ciphertext, header } = await encrypt(key, plaintext, { suite: 0x0478, frameLength: 1000, context: { a: 'b' } })
+
+test('one unwrap, then only the frames that cover a read', async () => {
+  const [keyring, source] = [spy(key), rangeSource(ciphertext)]
+  const reader = await openRange(keyring, source)
+  expect(reader).toMatchObject({ size: 100_000, context: { a: 'b' }, openedBy: key.label, header })
+  expect(source.reads).toHaveLength(2)
+  const [across, exact, none] = await Promise.all([
+    reader.read(50_999, 51_001),
+    reader.read(3000, 4000),
+    reader.read(10, 10),
+  ])
+  expectBytes(join(across, exact, none), join(plaintext.subarray(50_999, 51_001), plaintext.subarray(3000, 4000)))
+  expect(source.reads.slice(2)).toEqual([
+    [header.byteLength + 50 * 1032, 2 * 1032],
+    [header.byteLength + 3 * 1032, 1032],
+  ])
+  expect(keyring.calls).toEqual(['unwrap'])
+})
+
+test('reads stop at the size, as slice does, and refuse nonsense', async () => {
+  const reader = await openRange(key, rangeSource(ciphertext))
+  for (const range of [[99_990, 200_000], [0], [100_000], [200_000], [5, Infinity]])
+    expectBytes(await reader.read(...range), plaintext.slice(...range))
+  for (const range of [[-1, 5], [5, 4], [0.5, 2], ['0', 2], []])
+    await expectCode(reader.read(...range), 'INVALID_ARGUMENT')
+})
+
+test("the peer's messages are read, whichever way they end", async () => {
+  for (const suite of [0x0478, 0x0578, 0x0214]) {
+    for (const length of [0, 99, 100, 101, 300]) {
+      const message = await peerEncrypt(peerAes(), plaintext.subarray(0, length), { suite, frameLength: 100 })
+      const reader = await openRange(key, rangeSource(message), {
+        skipRangeSignature: true,
+        commitmentPolicy: 'require-encrypt-allow-decrypt',
+      })
+      expect(reader.size).toBe(length)
+      expectBytes(await reader.read(0), plaintext.subarray(0, length))
+    }
+  }
+})
+
+test('a long header and a long read take several requests', async () => {
+  let builder = new KeyringBuilder().generator(key)
+  for (let more = 0; more < 200; more++) builder = builder.child(aes(`k${more}`))
+  const large = seeded(2, 20_000_000)
+  const source = rangeSource((await encrypt(builder.build(), large, { suite: 0x0478 })).ciphertext)
+  expectBytes(await (await openRange(key, source)).read(1), large.subarray(1))
+  expect(source.reads.length).toBeLessThan(12)
+  expect(Math.max(...source.reads.map(([, length]) => length))).toBeLessThan(9_000_000)
+})
+
+test('a signed message needs the waiver, and no keyring is called without it', async () => {
+  const keyring = spy(key)
+  await expectCode(
+    openRange(keyring, rangeSource((await encrypt(key, 'x')).ciphertext)),
+    'POLICY_VIOLATION',
+    /skipRangeSignature/,
+  )
+  expect(keyring.calls).toEqual([])
+})
+
+test('a size that drops or adds whole frames is refused at opening', async () => {
+  const withoutFrame = join(ciphertext.subarray(0, header.byteLength), ciphertext.subarray(header.byteLength + 1032))
+  await expectCode(openRange(key, rangeSource(withoutFrame)), 'MALFORMED_MESSAGE')
+  await expectCode(openRange(key, rangeSource(ciphertext.subarray(0, -1040))), 'TRUNCATED_MESSAGE')
+  await expectCode(openRange(key, { ...rangeSource(ciphertext), size: ciphertext.length + 1 }), 'TRUNCATED_MESSAGE')
+})
+
+test('damage fails only the reads that touch it', async () => {
+  const at = header.byteLength + 5 * 1032 + 100
+  const reader = await openRange(key, rangeSource(ciphertext.with(at, ciphertext[at] ^ 1)))
+  await expectCode(reader.read(4999, 5001), 'AUTHENTICATION_FAILED', /Frame 6/)
+  expectBytes(await reader.read(6000), plaintext.subarray(6000))
+})
+
+test('a source that misbehaves is named, and its own errors pass through', async () => {
+  const { size } = ciphertext
+  await expectCode(openRange(key, ciphertext), 'INVALID_ARGUMENT', /read\(offset, length\)/)
+  await expectCode(openRange(key, { size, read: () => ciphertext }), 'INVALID_ARGUMENT', /size/)
+  await expectCode(
+    openRange(key, { size: ciphertext.length, read: () => ciphertext }),
+    'INVALID_ARGUMENT',
+    /ignore the range/,
+  )
+  await expect(openRange(key, { size: 99, read: () => Promise.reject('offline') })).rejects.toBe('offline')
+  await expect(openRange(key, { size: 99, read: never }, { signal: AbortSignal.timeout(1) })).rejects.toMatchObject({
+    name: 'TimeoutError',
+  })
+})
+
+test('after close, pending and later reads fail', async () => {
+  const reader = await openRange(key, rangeSource(ciphertext))
+  const pending = reader.read(0, 10)
+  reader.close()
+  await expectCode(pending, 'INVALID_ARGUMENT', /closed/)
+  await expectCode(reader.read(99_999), 'INVALID_ARGUMENT', /closed/)
+})
