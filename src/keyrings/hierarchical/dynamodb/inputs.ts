@@ -1,0 +1,60 @@
+// Checks on what callers pass, made before anything is sent.
+import { DynamoDBClient } from '@aws-sdk/client-dynamodb'
+import { checkFlag, checkOptions, checkText, checkWellFormed } from '../../../common/checks.js'
+import { invalidArgument, kindOf, quote, tagOf } from '../../../common/errors.js'
+import { toUtf8 } from '../../../common/text.js'
+import type { Context } from '../../../format/context.js'
+import { checkKeyArn } from '../../kms/arn.js'
+import { checkAccess } from '../../kms/clients.js'
+import type { Protection } from './protection.js'
+import type { Table } from './table.js'
+import type { DynamoBranchKeyStoreOptions } from './types.js'
+
+const OPTIONS = ['tableName', 'logicalName', 'keyId', 'multiRegion', 'dynamoClient', 'kmsClient', 'grantTokens']
+const TABLE_NAME = /^(arn:aws[a-z-]*:dynamodb:[a-z\d-]+:\d{12}:table\/)?[\w.-]{3,255}$/
+/** DynamoDB's limit on a partition key. */
+const MAX_ID_LENGTH = 2048
+
+export function readOptions(options: DynamoBranchKeyStoreOptions): { table: Table; protection: Protection } {
+  checkOptions(options, OPTIONS, 'dynamoBranchKeyStore')
+  const name = checkText(options.tableName, 'tableName')
+  if (!TABLE_NAME.test(name)) {
+    throw invalidArgument('tableName must be 3 to 255 letters, digits, "_", "-" or ".", or the ARN of a table.')
+  }
+  const protection = {
+    logicalName: checkText(options.logicalName, 'logicalName'),
+    arn: checkKeyArn(options.keyId, 'keyId'),
+    multiRegion: checkFlag(options.multiRegion, 'multiRegion'),
+    ...checkAccess({ client: options.kmsClient, grantTokens: options.grantTokens }),
+  }
+  let { dynamoClient } = options
+  if (dynamoClient !== undefined && typeof Object(dynamoClient).send !== 'function') {
+    throw invalidArgument(`dynamoClient must be a DynamoDBClient, but is ${kindOf(dynamoClient)}.`)
+  }
+  const client = (): DynamoDBClient => (dynamoClient ??= new DynamoDBClient({ region: protection.arn.region }))
+  return { table: { name, client }, protection }
+}
+
+export function checkId(value: unknown): string {
+  const id = checkText(value, 'The branch key id')
+  const { length } = toUtf8(id)
+  if (length <= MAX_ID_LENGTH) return id
+  throw invalidArgument(`The branch key id takes ${length} bytes, and DynamoDB holds ${MAX_ID_LENGTH}. Shorten it.`)
+}
+
+/** A copy of a branch key's own context. */
+export function readContext(context: unknown = {}): Context {
+  if (tagOf(context) !== 'Object') throw invalidArgument(`context must be a plain object, but is ${kindOf(context)}.`)
+  const copy: Record<string, unknown> = { ...Object(context) }
+  for (const [key, value] of Object.entries(copy)) {
+    const name = `The context pair ${quote(key)}`
+    if (typeof value !== 'string') throw invalidArgument(`${name} must hold a string, but holds ${kindOf(value)}.`)
+    checkWellFormed(`${key} ${value}`, name)
+  }
+  return copy as Context
+}
+
+export function checkSignal(signal: AbortSignal | null | undefined): AbortSignal | undefined {
+  if (!signal || typeof signal.throwIfAborted === 'function') return signal || undefined
+  throw invalidArgument(`signal must be an AbortSignal, such as controller.signal, but is ${kindOf(signal)}.`)
+}

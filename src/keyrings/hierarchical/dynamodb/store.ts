@@ -1,0 +1,103 @@
+import { abortable } from '../../../common/awaitable.js'
+import { checkOptions } from '../../../common/checks.js'
+import { invalidArgument, KeybraidError, quote } from '../../../common/errors.js'
+import type { Context } from '../../../format/context.js'
+import type { BranchKey, StoreCallOptions } from '../store.js'
+import { ensureTable } from './create-table.js'
+import { checkId, checkSignal, readContext, readOptions } from './inputs.js'
+import { copyRecord, generateRecord, openRecord } from './protection.js'
+import { ACTIVE, keyAttributes, versionAttributes, versionType } from './records.js'
+import { readRecord, writeRecords } from './table.js'
+import type { DynamoBranchKeyStore, DynamoBranchKeyStoreOptions } from './types.js'
+import { isUuid, randomUuid } from './uuid.js'
+
+type Signal = AbortSignal | undefined
+
+/**
+ * A branch key store in a DynamoDB table, with each key wrapped by KMS. The AWS Encryption SDKs can share
+ * the table. It caches nothing: `hierarchical()` does that.
+ *
+ * @example
+ * const store = dynamoBranchKeyStore({ tableName: 'BranchKeys', logicalName: 'BranchKeys', keyId: keyArn })
+ * await store.createTable()
+ * const { id } = await store.createKey()
+ * const keyring = hierarchical({ store, branchKeyId: id, ttlMs: 600_000 })
+ */
+export function dynamoBranchKeyStore(options: DynamoBranchKeyStoreOptions): DynamoBranchKeyStore {
+  const { table, protection } = readOptions(options)
+
+  async function read(id: string, type: string, signal: Signal): Promise<BranchKey> {
+    const record = await readRecord(table, { id, type }, 'UNWRAP_FAILED', signal)
+    return { version: record.version, key: await openRecord(protection, record, signal) }
+  }
+
+  async function makeVersion(inherited: Context, signal: Signal) {
+    const version = randomUuid()
+    const attributes = versionAttributes(inherited, version)
+    const decryptOnly = await generateRecord(protection, attributes.decryptOnly, signal)
+    const active = await copyRecord(protection, decryptOnly, attributes.active, signal)
+    return { version, decryptOnly, active, beaconAttributes: attributes.beacon }
+  }
+
+  async function create(chosenId: unknown, context: Context, signal: Signal) {
+    const id = chosenId === undefined ? randomUuid() : checkId(chosenId)
+    if (chosenId !== undefined && Object.keys(context).length === 0) {
+      throw invalidArgument(
+        'A branch key with an id of your own needs a context, such as { tenant: id }, as in every AWS Encryption SDK.',
+      )
+    }
+    const made = await makeVersion(keyAttributes(id, protection.arn.text, context), signal)
+    // Only AWS's database SDK reads the beacon key, but it expects every branch key to have one.
+    const beacon = await generateRecord(protection, made.beaconAttributes, signal)
+    const writes = [made.decryptOnly, made.active, beacon].map((record) => ({ record }))
+    await writeRecords(table, writes, made.version, signal, (refusal, cause) => {
+      const subject = `Branch key ${quote(id)}`
+      return refusal === 'ConditionalCheckFailed'
+        ? invalidArgument(
+            `${subject} already exists and was left as it is. For a new version, call rotateKey().`,
+            cause,
+          )
+        : new KeybraidError('WRAP_FAILED', `${subject} is being written by another call. Try again.`, { cause })
+    })
+    return { id, version: made.version }
+  }
+
+  async function rotate(id: string, signal: Signal) {
+    const current = await readRecord(table, { id, type: ACTIVE }, 'WRAP_FAILED', signal)
+    // The new version inherits these attributes, so forged ones must not pass. This needs no right to decrypt.
+    await copyRecord(protection, current, current.attributes, signal)
+    const { version, decryptOnly, active } = await makeVersion(current.attributes, signal)
+    const writes = [{ record: decryptOnly }, { record: active, replacing: current }]
+    await writeRecords(table, writes, version, signal, (_, cause) => {
+      const message = `Another call changed branch key ${quote(id)} during this rotation, which wrote nothing.`
+      return new KeybraidError('WRAP_FAILED', `${message} Call rotateKey() again if you still need to.`, { cause })
+    })
+    return { id, version }
+  }
+
+  return Object.freeze<DynamoBranchKeyStore>({
+    getActive: (id, call) => run('getActive', call, (signal) => read(checkId(id), ACTIVE, signal)),
+    getVersion: (id, version, call) =>
+      run('getVersion', call, (signal) => {
+        if (!isUuid(version)) throw invalidArgument('version must be a lower-case UUID, as getActive() gives.')
+        return read(checkId(id), versionType(version), signal)
+      }),
+    createTable: (call) => run('createTable', call, async (signal) => ({ tableArn: await ensureTable(table, signal) })),
+    createKey: (call) =>
+      run('createKey', call, (signal) => create(call?.id, readContext(call?.context), signal), ['id', 'context']),
+    rotateKey: (id, call) => run('rotateKey', call, (signal) => rotate(checkId(id), signal)),
+  })
+}
+
+/** Rejects at once on abort, even while an AWS client is waiting to retry or for credentials. */
+async function run<T>(
+  method: string,
+  options: StoreCallOptions = {},
+  work: (signal: Signal) => Promise<T>,
+  otherOptions: readonly string[] = [],
+): Promise<T> {
+  checkOptions(options, [...otherOptions, 'signal'], method)
+  const signal = checkSignal(options.signal)
+  signal?.throwIfAborted()
+  return abortable(work(signal), signal)
+}
