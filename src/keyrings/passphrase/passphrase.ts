@@ -1,0 +1,92 @@
+import { after } from '../../common/awaitable.js'
+import { checkOptions, checkText } from '../../common/checks.js'
+import { invalidArgument, KeybraidError } from '../../common/errors.js'
+import { fromUtf8, toUtf8 } from '../../common/text.js'
+import { randomBytes } from '../../crypto/random.js'
+import { AES_INFO_SUFFIX, type AesKey, aesKeyName, aesUnwrap, aesWrap } from '../aes-wrapping.js'
+import { type ContextOrder, checkContextOrder } from '../context-order.js'
+import type { FullKeyring } from '../keyring.js'
+import { generateLocally, unwrapFirst, wrongKey } from '../parts.js'
+import { checkFieldText } from '../raw-names.js'
+import { checkCost, checkDemand, type PassphraseCost } from './cost.js'
+import { deriverFor } from './derivation.js'
+import { formatRecipe, NAMESPACE, parseRecipe, RECIPE_ROOM, type Recipe, SALT_LENGTH } from './key-name.js'
+
+export interface PassphraseOptions {
+  /** Which passphrase it is. Stored in the message in the clear. */
+  name: string
+  /** Anyone who has a message can guess at it offline, so make it long and random. Case and spaces count. */
+  passphrase: string
+  /** What this keyring writes. It reads messages of up to this cost, or four times the default if that is more. */
+  cost?: PassphraseCost | undefined
+  /** @defaultValue `'bytes'` */
+  contextOrder?: ContextOrder | undefined
+}
+
+/** The most keys that one message can make a keyring derive. */
+const MAX_DERIVATIONS = 4
+
+/**
+ * A keyring whose AES key is derived from a passphrase by Argon2id. The first use blocks the thread for a
+ * fraction of a second and later ones do not, so keep the keyring. It is `UNSUPPORTED` in Cloudflare Workers.
+ */
+export function passphrase(options: PassphraseOptions): FullKeyring {
+  checkOptions(options, ['name', 'passphrase', 'cost', 'contextOrder'], 'passphrase')
+  const name = checkFieldText(options.name, 'name', RECIPE_ROOM + AES_INFO_SUFFIX)
+  const cost = checkCost(options.cost)
+  const order = checkContextOrder(options.contextOrder)
+  const derive = deriverFor(readPassphrase(options.passphrase))
+
+  let ownRecipe: Recipe | undefined
+  // Outside the cache, where reading many messages would evict it.
+  let own: AesKey | undefined
+  const wrap: FullKeyring['wrap'] = (dataKey, { context, signal }) => {
+    if (own) return [aesWrap(own, dataKey, context, order)]
+    // Drawn now rather than at construction, since workerd gives no randomness at a module's top level.
+    ownRecipe ??= { cost, salt: randomBytes(SALT_LENGTH) }
+    const keyName = toUtf8(name + formatRecipe(ownRecipe))
+    return after(derive(ownRecipe, signal), (key) => {
+      own = { namespace: NAMESPACE, name: keyName, key }
+      return [aesWrap(own, dataKey, context, order)]
+    })
+  }
+
+  const unwrap: FullKeyring['unwrap'] = (wrappedKeys, request) => {
+    const mine = wrappedKeys.flatMap((wrappedKey) => {
+      const keyName = wrappedKey.providerId === NAMESPACE && aesKeyName(wrappedKey)
+      const recipe = keyName && parseRecipe(fromUtf8(keyName) ?? '', name)
+      return recipe ? [{ wrappedKey, recipe }] : []
+    })
+    const demanded = new Set<string>()
+    return unwrapFirst(mine, request, ({ wrappedKey, recipe }) => {
+      checkDemand(recipe.cost, cost)
+      const id = formatRecipe(recipe)
+      if (demanded.size === MAX_DERIVATIONS && !demanded.has(id)) throw tooManyDerivations()
+      demanded.add(id)
+      return after(derive(recipe, request.signal), (key) => {
+        const dataKey = aesUnwrap(key, wrappedKey, request.context)
+        if (!dataKey) throw wrongKey('passphrase')
+        return dataKey
+      })
+    })
+  }
+  return Object.freeze({ label: `passphrase:${name}`, generate: generateLocally(wrap), wrap, unwrap })
+}
+
+function readPassphrase(value: unknown): Uint8Array {
+  const text = checkText(value, 'passphrase')
+  // Kept, these would make a key that nobody could type when it was needed. Dropped, they would be a guess.
+  if (/^\ufeff|[\r\n]$|\0/.test(text)) {
+    throw invalidArgument(
+      'passphrase has a byte-order mark, a NUL or a final line break, as text from a file does. Decode it and trim() it.',
+    )
+  }
+  return toUtf8(text.normalize('NFC'))
+}
+
+function tooManyDerivations(): KeybraidError {
+  return new KeybraidError(
+    'LIMIT_EXCEEDED',
+    `Only the first ${MAX_DERIVATIONS} passphrases of one name in a message are tried. Give each its own name.`,
+  )
+}
