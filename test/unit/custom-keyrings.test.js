@@ -36,9 +36,9 @@ test('a child that zeroes the data key does not ruin the message', async () => {
 test('a keyring sees the suite and the whole context, and cannot change them', async () => {
   let seen
   const keyring = spy(aes(), (call, request) => {
- seen = request
- return call()
-})
+    seen = request
+    return call()
+  })
   await encrypt(keyring, 'x', { context: { stored: '1', required: '2' }, requiredContextKeys: ['required'] })
   expect(seen.suite).toMatchObject({ id: 0x0578, keyLength: 32 })
   expect(Object.keys(seen.context)).toEqual(['aws-crypto-public-key', 'required', 'stored'])

@@ -13,6 +13,7 @@ import { generateLocally, unwrapFirst, wrongKey } from '../parts.js'
 import { checkFieldText } from '../raw-names.js'
 import { invalidKeyring } from '../rules.js'
 import type { BranchKey, BranchKeyStore } from './store.js'
+import { isUuid } from './uuid.js'
 import { PROVIDER_ID, unwrapUnder, versionOf, wrapUnder } from './wrapping.js'
 
 export interface HierarchicalOptions {
@@ -113,8 +114,7 @@ export function hierarchical(options: HierarchicalOptions): FullKeyring {
 /** A store may be anyone's code, so its answer is checked and copied. */
 function takeBranchKey(answer: unknown, wanted?: string): BranchKey {
   const { version, key }: { version?: unknown; key?: unknown } = Object(answer)
-  // A message stores the version as 16 bytes, so any other spelling could not be looked up again.
-  if (typeof version !== 'string' || !/^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/.test(version)) {
+  if (!isUuid(version)) {
     throw invalidKeyring('The branch key store must give { version, key } with a lower-case UUID as the version.')
   }
   if (wanted !== undefined && version !== wanted) {

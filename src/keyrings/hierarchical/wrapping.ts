@@ -1,6 +1,6 @@
 // The hierarchical wrapped key. Its ciphertext is: salt (16), IV (12), branch key version (16), key, tag.
 import { type Bytes, concat } from '../../common/bytes.js'
-import { fromHex, toHex, toUtf8 } from '../../common/text.js'
+import { toUtf8 } from '../../common/text.js'
 import { counterKdf, open, seal } from '../../crypto/core.js'
 import { randomBytes } from '../../crypto/random.js'
 import type { Context } from '../../format/context.js'
@@ -8,6 +8,7 @@ import { IV_LENGTH } from '../../format/fields.js'
 import type { WrappedKey } from '../../format/header.js'
 import { type ContextOrder, inAnyOrder, orderedContext } from '../context-order.js'
 import type { BranchKey } from './store.js'
+import { uuidFromBytes, uuidToBytes } from './uuid.js'
 
 export const PROVIDER_ID = 'aws-kms-hierarchy'
 const LABEL = /* @__PURE__ */ toUtf8(PROVIDER_ID)
@@ -33,7 +34,7 @@ export function wrapUnder(
   order: ContextOrder,
 ): WrappedKey {
   const providerInfo = toUtf8(id)
-  const version = fromHex(branchKey.version.replaceAll('-', '')) as Bytes
+  const version = uuidToBytes(branchKey.version)
   const saltAndIv = randomBytes(VERSION_AT)
   const aad = concat(LABEL, providerInfo, version, orderedContext(context, order))
   const sealed = withWrappingKey(branchKey, saltAndIv, (key, iv) => seal(key, iv, aad, dataKey))
@@ -43,7 +44,7 @@ export function wrapUnder(
 /** The UUID of the branch key version that a wrapped key names, or `undefined` if it is too short to name one. */
 export function versionOf({ ciphertext }: WrappedKey): string | undefined {
   if (ciphertext.length < KEY_AT) return undefined
-  return toHex(ciphertext.slice(VERSION_AT, KEY_AT)).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
+  return uuidFromBytes(ciphertext.slice(VERSION_AT, KEY_AT))
 }
 
 export function unwrapUnder(

@@ -1,0 +1,65 @@
+import { checkOptions, checkText } from '../common/checks.js'
+import { invalidArgument, quote } from '../common/errors.js'
+import { randomBytes } from '../crypto/random.js'
+import type { BranchKey, BranchKeyStore } from '../keyrings/hierarchical/store.js'
+import { randomUuid } from '../keyrings/hierarchical/uuid.js'
+
+/** A branch key store with the key management calls of the DynamoDB one. */
+export interface MemoryBranchKeyStore extends BranchKeyStore {
+  /** Every read so far. `version` is `undefined` for a read of the active key. */
+  readonly reads: { readonly id: string; readonly version: string | undefined }[]
+  getActive(id: string): Promise<BranchKey>
+  getVersion(id: string, version: string): Promise<BranchKey>
+  /** Creates a branch key, with a random id unless one is given. */
+  createKey(options?: { id?: string | undefined }): Promise<{ id: string; version: string }>
+  /** Makes a new version the active one, and keeps the older ones. */
+  rotateKey(id: string): Promise<{ id: string; version: string }>
+}
+
+/**
+ * A branch key store in memory, for the `hierarchical` keyring.
+ *
+ * @example
+ * const store = memoryBranchKeyStore()
+ * const { id } = await store.createKey()
+ * const keyring = hierarchical({ store, branchKeyId: id, ttlMs: 60_000 })
+ */
+export function memoryBranchKeyStore(): MemoryBranchKeyStore {
+  /** The versions of each key, oldest first. */
+  const keys = new Map<string, BranchKey[]>()
+  const reads: MemoryBranchKeyStore['reads'] = []
+
+  function versionsOf(id: string): BranchKey[] {
+    const versions = keys.get(checkText(id, 'id'))
+    if (versions) return versions
+    throw invalidArgument(`There is no branch key ${quote(id)}. Create it with createKey({ id }).`)
+  }
+
+  async function read(id: string, version?: string): Promise<BranchKey> {
+    reads.push({ id, version })
+    const found = versionsOf(id).findLast((key) => version === undefined || key.version === version)
+    if (!found) throw invalidArgument(`The branch key ${quote(id)} has no version ${quote(String(version))}.`)
+    return { version: found.version, key: found.key.slice() }
+  }
+
+  async function rotateKey(id: string): Promise<{ id: string; version: string }> {
+    const version = randomUuid()
+    versionsOf(id).push({ version, key: randomBytes(32) })
+    return { id, version }
+  }
+
+  return Object.freeze<MemoryBranchKeyStore>({
+    reads,
+    getActive: (id) => read(id),
+    getVersion: read,
+    async createKey(options = {}) {
+      checkOptions(options, ['id'], 'createKey')
+      const id = checkText(options.id ?? randomUuid(), 'id')
+      if (keys.has(id))
+        throw invalidArgument(`The branch key ${quote(id)} exists already. Use rotateKey for a new version.`)
+      keys.set(id, [])
+      return rotateKey(id)
+    },
+    rotateKey,
+  })
+}
