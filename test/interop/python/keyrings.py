@@ -1,7 +1,9 @@
 """Builds the Python SDK's keyrings and key store from the descriptions that the tests send."""
 
+import base64
 import functools
 import os
+import unicodedata
 from urllib.parse import urlsplit
 
 import boto3
@@ -11,6 +13,7 @@ from aws_cryptographic_material_providers.keystore.config import KeyStoreConfig
 from aws_cryptographic_material_providers.mpl import models
 from aws_cryptographic_material_providers.mpl.client import AwsCryptographicMaterialProviders
 from aws_cryptographic_material_providers.mpl.config import MaterialProvidersConfig
+from cryptography.hazmat.primitives.kdf.argon2 import Argon2id
 
 # The clients that the material providers make for themselves take their endpoint from here too.
 MOTO = os.environ["AWS_ENDPOINT_URL"]
@@ -72,22 +75,32 @@ def raw_ecdh(curve, private_key=None, peer_public_key=None):
     )
 
 
+def passphrase(key_name, passphrase):
+    """A raw AES keyring with the key that a passphrase's key name describes, derived by OpenSSL's Argon2id."""
+    *_, settings, salt = key_name.split("$")
+    cost = {name: int(value) for name, value in (pair.split("=") for pair in settings.split(","))}
+    argon2 = Argon2id(
+        salt=base64.b64decode(salt + "=="), length=32, iterations=cost["t"], lanes=cost["p"], memory_cost=cost["m"]
+    )
+    return raw_aes("keybraid-passphrase", key_name, argon2.derive(unicodedata.normalize("NFC", passphrase).encode()))
+
+
 def multi(generator, children):
     return providers.create_multi_keyring(
         models.CreateMultiKeyringInput(generator=keyring(generator), child_keyrings=[keyring(c) for c in children])
     )
 
 
-def kms(key_id, multi_region=False):
-    settings = {"kms_key_id": key_id, "kms_client": aws("kms", region_of(key_id))}
+def kms(key_id, multi_region=False, endpoint=MOTO):
+    settings = {"kms_key_id": key_id, "kms_client": aws("kms", region_of(key_id), endpoint)}
     if multi_region:
         return providers.create_aws_kms_mrk_keyring(models.CreateAwsKmsMrkKeyringInput(**settings))
     return providers.create_aws_kms_keyring(models.CreateAwsKmsKeyringInput(**settings))
 
 
-def kms_discovery(account_ids, partition, region, multi_region=False):
+def kms_discovery(account_ids, partition, region, multi_region=False, endpoint=MOTO):
     settings = {
-        "kms_client": aws("kms", region),
+        "kms_client": aws("kms", region, endpoint),
         "discovery_filter": models.DiscoveryFilter(account_ids=account_ids, partition=partition),
     }
     if multi_region:
@@ -121,15 +134,14 @@ def kms_ecdh(key_id, curve, endpoint, peer_public_key=None):
     )
 
 
-def key_store(table_name, logical_name, key_id, multi_region=False):
-    configuration = store_models.KMSConfigurationKmsMRKeyArn if multi_region else store_models.KMSConfigurationKmsKeyArn
+def key_store(table_name, logical_name, key_id, endpoint=MOTO):
     return KeyStore(
         config=KeyStoreConfig(
             ddb_table_name=table_name,
             logical_key_store_name=logical_name,
-            kms_configuration=configuration(value=key_id),
+            kms_configuration=store_models.KMSConfigurationKmsKeyArn(value=key_id),
             ddb_client=aws("dynamodb"),
-            kms_client=aws("kms", region_of(key_id)),
+            kms_client=aws("kms", region_of(key_id), endpoint),
         )
     )
 
@@ -142,7 +154,10 @@ def hierarchical(store, branch_key_id):
     )
 
 
-KINDS = {f.__name__: f for f in (raw_aes, raw_rsa, raw_ecdh, multi, kms, kms_discovery, kms_rsa, kms_ecdh, hierarchical)}
+KINDS = {
+    f.__name__: f
+    for f in (raw_aes, raw_rsa, raw_ecdh, passphrase, multi, kms, kms_discovery, kms_rsa, kms_ecdh, hierarchical)
+}
 
 
 def keyring(description):

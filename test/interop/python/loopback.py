@@ -13,7 +13,8 @@ class Handler(WSGIRequestHandler):
 
 
 def serve(application):
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    # Failures reach the tests as replies, and some are expected.
+    logging.getLogger("werkzeug").setLevel(logging.CRITICAL)
     # One request at a time: moto's transactions are not atomic across threads, as DynamoDB's are.
     lock = threading.Lock()
 

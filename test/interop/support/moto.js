@@ -3,7 +3,7 @@ import { devNull } from 'node:os'
 import { startPythonServer } from './python.js'
 
 export const REGION = 'us-west-2'
-export const CREDENTIALS = Object.freeze({ accessKeyId: 'testing', secretAccessKey: 'testing' })
+export const CREDENTIALS = { accessKeyId: 'testing', secretAccessKey: 'testing' }
 
 /** This process's environment without the user's AWS settings and proxies, and with dummy credentials. */
 function offlineEnvironment() {

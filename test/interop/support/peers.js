@@ -1,6 +1,7 @@
 // What the tests talk to: AWS's Python SDK and moto, both started by test/interop/run.js.
+import { generateKeyPairSync } from 'node:crypto'
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb'
-import { CreateKeyCommand, KMSClient, ReplicateKeyCommand } from '@aws-sdk/client-kms'
+import { CreateKeyCommand, KMSClient } from '@aws-sdk/client-kms'
 import { decrypt, encrypt } from 'keybraid'
 import { expect } from 'vitest'
 import { expectBytes, seeded, suiteOptions } from '../../support/helpers.js'
@@ -16,13 +17,6 @@ export const dynamoClient = () => new DynamoDBClient({ region: REGION, endpoint:
 /** Makes a symmetric key in moto and gives its ARN. */
 export async function createKmsKey(region = REGION, settings = {}) {
   return (await kmsClient(region).send(new CreateKeyCommand(settings))).KeyMetadata.Arn
-}
-
-/** Makes a multi-Region key in moto and gives the ARNs of the primary and of its replica in `region`. */
-export async function createReplicatedKey(region) {
-  const primary = await createKmsKey(REGION, { MultiRegion: true })
-  const reply = await kmsClient().send(new ReplicateKeyCommand({ KeyId: primary, ReplicaRegion: region }))
-  return { primary, replica: reply.ReplicaKeyMetadata.Arn }
 }
 
 /** Spells option names as Python does and marks bytes. A context is data, so it stays as it is. */
@@ -47,6 +41,15 @@ export async function python(operation, args) {
   const body = await response.text()
   if (!response.ok) throw new Error(`The Python SDK failed:\n${body}`)
   return JSON.parse(body, fromPython)
+}
+
+/** A key pair as the Python SDK takes one: PEM, but DER for an elliptic curve's public key. */
+export function keyPair(type, options) {
+  const { publicKey, privateKey } = generateKeyPairSync(type, options)
+  return {
+    publicKey: Buffer.from(publicKey.export({ type: 'spki', format: type === 'ec' ? 'der' : 'pem' })),
+    privateKey: Buffer.from(privateKey.export({ type: 'pkcs8', format: 'pem' })),
+  }
 }
 
 const USUAL = { suite: 0x0578, context: { tenant: 'acme', Purpose: 'interop' }, plaintext: seeded('interop', 5000) }
