@@ -4,4 +4,10 @@
  * @module keybraid/testing
  */
 export { memoryKms } from './testing/memory-kms.js'
-export type { MemoryKeyOptions, MemoryKms, MemoryKmsCall, MemoryKmsOptions } from './testing/types.js'
+export type {
+  MemoryKeyOptions,
+  MemoryKeyPairOptions,
+  MemoryKms,
+  MemoryKmsCall,
+  MemoryKmsOptions,
+} from './testing/types.js'

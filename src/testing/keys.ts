@@ -12,6 +12,7 @@ import {
   parseArn,
   partitionOf,
 } from '../keyrings/kms/arn.js'
+import type { PairMaterial } from './key-pairs.js'
 import { invalidField, Refusal } from './protocol.js'
 import type { MemoryKeyOptions } from './types.js'
 
@@ -20,7 +21,7 @@ export interface SymmetricMaterial {
   readonly secret: Uint8Array
 }
 
-export type Material = SymmetricMaterial
+export type Material = SymmetricMaterial | PairMaterial
 
 export interface StoredKey {
   readonly arn: Arn

@@ -3,6 +3,7 @@ import { checkOptions } from '../common/checks.js'
 import { invalidArgument, quote } from '../common/errors.js'
 import { checkRegion, isAccount } from '../keyrings/kms/arn.js'
 import { Faults } from './faults.js'
+import { pairMaterial } from './key-pairs.js'
 import { Keys, symmetricMaterial } from './keys.js'
 import { OPERATIONS } from './operations.js'
 import { type Fields, parseFields, Refusal } from './protocol.js'
@@ -65,6 +66,11 @@ export function memoryKms(options: MemoryKmsOptions = {}): MemoryKms {
     createKey(key = {}) {
       checkOptions(key, [...PLACE_OPTIONS, 'material'], 'createKey')
       return keys.create(key, symmetricMaterial(key.material))
+    },
+    async createKeyPair(key) {
+      checkOptions(key, [...PLACE_OPTIONS, 'spec'], 'createKeyPair')
+      const material = await pairMaterial(key.spec)
+      return { arn: keys.create(key, material), publicKey: material.publicKey.slice() }
     },
     createAlias: (alias, keyArn) => keys.alias(alias, keyArn),
     replicateKey: (keyArn, region) => keys.replicate(keyArn, region),

@@ -4,8 +4,9 @@ import { randomBytes } from '../crypto/random.js'
 import { inRegion, isMultiRegion, sameOrReplica } from '../keyrings/kms/arn.js'
 import { MAX_BLOB_LENGTH } from '../keyrings/kms/calls.js'
 import { blobKey, openBlob, sealBlob } from './blobs.js'
-import type { StoredKey } from './keys.js'
-import { type Fields, invalidField, Refusal, readBlob, readContext } from './protocol.js'
+import { applyRsa, deriveSecret } from './key-pairs.js'
+import type { StoredKey, SymmetricMaterial } from './keys.js'
+import { type Fields, invalidField, Refusal, readBlob, readContext, wrongUsage } from './protocol.js'
 
 /** One request, as an operation sees it. */
 export interface Call {
@@ -20,6 +21,7 @@ type Prefix = '' | 'Source' | 'Destination'
 
 const SYMMETRIC = 'SYMMETRIC_DEFAULT'
 const MAX_PLAINTEXT_LENGTH = 4096
+const MAX_PUBLIC_KEY_LENGTH = 8192
 
 export const OPERATIONS: Readonly<Record<string, (call: Call) => Promise<Fields>>> = {
   async GenerateDataKey(call) {
@@ -31,7 +33,7 @@ export const OPERATIONS: Readonly<Record<string, (call: Call) => Promise<Fields>
 
   async Encrypt(call) {
     const plaintext = readBlob(call.fields, 'Plaintext', MAX_PLAINTEXT_LENGTH)
-    return { ...(await encrypt(call, plaintext)), EncryptionAlgorithm: SYMMETRIC }
+    return { ...(await encrypt(call, plaintext)), EncryptionAlgorithm: call.fields.EncryptionAlgorithm ?? SYMMETRIC }
   },
 
   async Decrypt(call) {
@@ -46,8 +48,30 @@ export const OPERATIONS: Readonly<Record<string, (call: Call) => Promise<Fields>
       ...(await encrypt(call, plaintext, 'Destination')),
       SourceKeyId: keyId,
       SourceEncryptionAlgorithm: call.fields.SourceEncryptionAlgorithm ?? SYMMETRIC,
-      DestinationEncryptionAlgorithm: SYMMETRIC,
+      DestinationEncryptionAlgorithm: call.fields.DestinationEncryptionAlgorithm ?? SYMMETRIC,
     }
+  },
+
+  async GetPublicKey({ fields, use }) {
+    const { arn, material } = await use(fields.KeyId)
+    if (material.spec === SYMMETRIC)
+      throw new Refusal('UnsupportedOperationException', 'A symmetric key has no public key.')
+    const { spec, usage, publicKey } = material
+    return {
+      KeyId: arn.text,
+      KeySpec: spec,
+      CustomerMasterKeySpec: spec,
+      KeyUsage: usage,
+      PublicKey: toBase64(publicKey),
+    }
+  },
+
+  async DeriveSharedSecret({ fields, use }) {
+    if (fields.KeyAgreementAlgorithm !== 'ECDH') throw invalidField('KeyAgreementAlgorithm')
+    const { arn, material } = await use(fields.KeyId)
+    if (material.spec === SYMMETRIC) throw wrongUsage(SYMMETRIC)
+    const secret = await deriveSecret(material, readBlob(fields, 'PublicKey', MAX_PUBLIC_KEY_LENGTH))
+    return { KeyId: arn.text, SharedSecret: toBase64(secret), KeyAgreementAlgorithm: 'ECDH', KeyOrigin: 'AWS_KMS' }
   },
 }
 
@@ -59,23 +83,37 @@ function newDataKey({ KeySpec, NumberOfBytes }: Fields): Bytes {
 }
 
 async function encrypt({ fields, use }: Call, plaintext: Bytes, prefix: Prefix = ''): Promise<Fields> {
-  const key = await use(fields[`${prefix}KeyId`])
-  const secret = symmetricSecret(key, fields[`${prefix}EncryptionAlgorithm`])
-  const blob = sealBlob(key.arn, secret, readContext(fields, `${prefix}EncryptionContext`), plaintext)
+  const { key, algorithm, context } = await readSide(fields, prefix, use(fields[`${prefix}KeyId`]))
+  const blob =
+    key.material.spec === SYMMETRIC
+      ? sealBlob(key.arn, symmetricSecret(key.material, algorithm), context, plaintext)
+      : await applyRsa(key.material, 'public', algorithm, plaintext)
   return { KeyId: key.arn.text, CiphertextBlob: toBase64(blob) }
 }
 
 async function decrypt(call: Call, prefix: Prefix = ''): Promise<{ keyId: string; plaintext: Bytes }> {
   const { fields, region, use } = call
   const blob = readBlob(fields, 'CiphertextBlob', MAX_BLOB_LENGTH)
-  const context = readContext(fields, `${prefix}EncryptionContext`)
-  const algorithm = fields[`${prefix}EncryptionAlgorithm`]
-  const key = await use(fields[`${prefix}KeyId`] ?? localKeyOf(blob, region))
-  const secret = symmetricSecret(key, algorithm)
+  const { key, algorithm, context } = await readSide(
+    fields,
+    prefix,
+    use(fields[`${prefix}KeyId`] ?? localKeyOf(blob, region)),
+  )
+  if (key.material.spec !== SYMMETRIC) {
+    return { keyId: key.arn.text, plaintext: await applyRsa(key.material, 'private', algorithm, blob) }
+  }
+  const secret = symmetricSecret(key.material, algorithm)
   if (!sameOrReplica(key.arn, blobKey(blob))) {
     throw new Refusal('IncorrectKeyException', `The ciphertext was not made with ${key.arn.text}.`)
   }
   return { keyId: key.arn.text, plaintext: openBlob(secret, context, blob) }
+}
+
+async function readSide(fields: Fields, prefix: Prefix, found: Promise<StoredKey>) {
+  const key = await found
+  const context = readContext(fields, `${prefix}EncryptionContext`)
+  if (key.material.spec !== SYMMETRIC && Object.keys(context).length > 0) throw wrongUsage(key.material.spec)
+  return { key, context, algorithm: fields[`${prefix}EncryptionAlgorithm`] }
 }
 
 function localKeyOf(blob: Bytes, region: string): string {
@@ -83,7 +121,7 @@ function localKeyOf(blob: Bytes, region: string): string {
   return (isMultiRegion(arn) ? inRegion(arn, region) : arn).text
 }
 
-function symmetricSecret({ arn, material }: StoredKey, algorithm: unknown = SYMMETRIC): Uint8Array {
-  if (material.spec === SYMMETRIC && algorithm === SYMMETRIC) return material.secret
-  throw new Refusal('InvalidKeyUsageException', `${arn.text} is a ${material.spec} key, which cannot do this.`)
+function symmetricSecret({ secret, spec }: SymmetricMaterial, algorithm: unknown = SYMMETRIC): Uint8Array {
+  if (algorithm === SYMMETRIC) return secret
+  throw wrongUsage(spec)
 }

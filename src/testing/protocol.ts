@@ -19,6 +19,13 @@ export function invalidField(name: string): Refusal {
   return new Refusal('ValidationException', `${name} is missing or not valid.`)
 }
 
+export function wrongUsage(spec: string): Refusal {
+  return new Refusal(
+    'InvalidKeyUsageException',
+    `A key of the spec ${spec} does not serve this operation or algorithm.`,
+  )
+}
+
 export function parseFields(body: string): Fields {
   try {
     return Object(JSON.parse(body))

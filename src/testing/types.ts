@@ -1,5 +1,5 @@
 import type { KMS } from '@aws-sdk/client-kms'
-import type { BytesLike } from '../common/bytes.js'
+import type { Bytes, BytesLike } from '../common/bytes.js'
 import type { Context } from '../format/context.js'
 
 export interface MemoryKmsOptions {
@@ -24,6 +24,11 @@ export interface MemoryKeyOptions {
   material?: BytesLike | undefined
 }
 
+export interface MemoryKeyPairOptions extends Omit<MemoryKeyOptions, 'material'> {
+  /** An RSA key is for encryption, and an elliptic-curve key for key agreement. */
+  spec: 'RSA_2048' | 'RSA_3072' | 'RSA_4096' | 'ECC_NIST_P256' | 'ECC_NIST_P384' | 'ECC_NIST_P521'
+}
+
 /** A request that reached the in-memory KMS, whether or not it succeeded. It holds no key material. */
 export interface MemoryKmsCall {
   /** Such as `GenerateDataKey` or `Decrypt`. */
@@ -46,6 +51,8 @@ export interface MemoryKms {
   client(region?: string): KMS
   /** Makes a symmetric key and gives its ARN. */
   createKey(options?: MemoryKeyOptions): string
+  /** Makes an asymmetric key, which needs `crypto.subtle`. Gives its ARN, and its public half in DER as KMS does. */
+  createKeyPair(options: MemoryKeyPairOptions): Promise<{ arn: string; publicKey: Bytes }>
   /** Points an alias such as `alias/orders` at a key, in the key's region, and gives the alias's ARN. */
   createAlias(alias: string, keyArn: string): string
   /** Copies a multi-Region key to another region and gives the replica's ARN. */

@@ -39,7 +39,9 @@ export async function send<In extends ServiceInputTypes, Out extends ServiceOutp
   } catch (error) {
     if (signal?.aborted) throw signal.reason
     // The SDK's error for a reply that it cannot parse holds that reply, and with it the data key.
-    if (Object(error).$response?.statusCode < 300) throw badReply(code, 'could not be read')
+    const { name, $response } = Object(error)
+    const unreadable = $response && ($response.statusCode < 300 || name === 'SyntaxError')
+    if (unreadable) throw badReply(code, `could not be read (HTTP ${$response.statusCode})`)
     throw error
   }
 }

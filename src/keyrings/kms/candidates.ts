@@ -1,7 +1,7 @@
 // Which of a message's wrapped keys are sent to KMS. Each costs a call, and anyone can write a header.
-import type { Awaitable } from '../../common/awaitable.js'
+import { type Awaitable, recover } from '../../common/awaitable.js'
 import { sameBytes } from '../../common/bytes.js'
-import { KeybraidError } from '../../common/errors.js'
+import { KeybraidError, summarize } from '../../common/errors.js'
 import { fromUtf8 } from '../../common/text.js'
 import type { WrappedKey } from '../../format/header.js'
 import type { KeyRequest, UnwrappedKey } from '../keyring.js'
@@ -15,7 +15,7 @@ export interface Candidate {
 }
 
 /** If a key can open a real message at all, it opens the first of its wrapped keys. */
-const MAX_CALLS_PER_KEY = 3
+export const MAX_CALLS_PER_KEY = 3
 /** Under discovery, a real message may list many keys that the reader may not use before one that it may. */
 const MAX_CALLS = 32
 
@@ -48,27 +48,34 @@ export function namedKey({ providerInfo }: WrappedKey): Arn | undefined {
 }
 
 /** Tries candidates in turn, less repeats and those past the bounds. */
-export function unwrapBounded<C extends Candidate>(
-  candidates: readonly C[],
+function unwrapBounded(
+  candidates: readonly Candidate[],
   request: KeyRequest,
-  open: (candidate: C) => Promise<Uint8Array>,
+  open: (candidate: Candidate) => Promise<Uint8Array>,
 ): Awaitable<UnwrappedKey | undefined> {
-  const chosen: C[] = []
-  let excess: C | undefined
+  const chosen: Candidate[] = []
+  let leftOut = false
   for (const candidate of candidates) {
     const sameKey = chosen.filter(({ arn }) => arn.text === candidate.arn.text)
     if (sameKey.some(({ wrappedKey }) => isRepeat(wrappedKey, candidate.wrappedKey))) continue
     if (sameKey.length < MAX_CALLS_PER_KEY && chosen.length < MAX_CALLS) chosen.push(candidate)
-    else excess ??= candidate
+    else leftOut = true
   }
-  // One that was left out goes last, to put the limit among the errors if all the others fail.
-  return unwrapFirst(excess ? [...chosen, excess] : chosen, request, (candidate) => {
-    if (candidate !== excess) return open(candidate)
-    throw new KeybraidError(
-      'LIMIT_EXCEEDED',
-      `Further wrapped keys were not tried: a keyring calls KMS at most ${MAX_CALLS_PER_KEY} times for one key and ${MAX_CALLS} times in all. Name the key that you can use, or narrow the discovery filter.`,
-    )
-  })
+  return recover(
+    () => unwrapFirst(chosen, request, open),
+    (error) => {
+      throw leftOut && !request.signal?.aborted ? tooManyCalls(error) : error
+    },
+  )
+}
+
+export function tooManyCalls(cause?: unknown): KeybraidError {
+  const tried = cause === undefined ? '' : ` ${summarize(cause)}`
+  return new KeybraidError(
+    'LIMIT_EXCEEDED',
+    `Further wrapped keys were not tried: a keyring calls KMS at most ${MAX_CALLS_PER_KEY} times for one key and ${MAX_CALLS} times in all. Under discovery, name the key that you can use, or narrow the filter.${tried}`,
+    { cause },
+  )
 }
 
 function isRepeat(a: WrappedKey, b: WrappedKey): boolean {

@@ -1,0 +1,98 @@
+import { type Bytes, concat } from '../../common/bytes.js'
+import { checkChoice, checkOptions } from '../../common/checks.js'
+import { invalidArgument } from '../../common/errors.js'
+import { toUtf8 } from '../../common/text.js'
+import { constantTimeEqual, createHash } from '../../crypto/core.js'
+import { serializeContext } from '../../format/context.js'
+import { showSuiteId } from '../../format/suites.js'
+import type { KeyInput } from '../key-input/types.js'
+import type { FullKeyring, KeyRequest, UnwrappingKeyring } from '../keyring.js'
+import { generateLocally, wrongKey } from '../parts.js'
+import { readOaepKey } from '../rsa/keys.js'
+import { invalidKeyring } from '../rules.js'
+import { checkKeyArn, sameOrReplica } from './arn.js'
+import { type Candidate, unwrapByArn } from './candidates.js'
+import { checkAccess, type KmsAccessOptions } from './clients.js'
+import { decryptWith } from './decrypt.js'
+
+export interface KmsRsaOptions extends KmsAccessOptions {
+  /** The ARN of an RSA key. A multi-Region key also opens what was wrapped for its replicas. */
+  keyId: string
+  /** Messages do not record it, so readers must use the writer's. */
+  padding: 'oaep-sha1' | 'oaep-sha256'
+  /** Needed to encrypt. It must be what `GetPublicKey` gives for `keyId`: KMS is not asked whether it is. */
+  publicKey?: KeyInput | undefined
+}
+
+const PROVIDER = 'aws-kms-rsa'
+const DIGEST_LENGTH = 48
+const MIN_BITS = 2048
+const PADDINGS = {
+  'oaep-sha1': { hash: 'SHA-1', algorithm: 'RSAES_OAEP_SHA_1' },
+  'oaep-sha256': { hash: 'SHA-256', algorithm: 'RSAES_OAEP_SHA_256' },
+} as const
+
+/**
+ * A keyring that wraps for an RSA key in KMS without calling it, and unwraps by calling it. It refuses signed
+ * suites, the default among them, so encrypt with `suite: 0x0478`.
+ */
+export function kmsRsa(options: KmsRsaOptions & { publicKey: KeyInput }): FullKeyring
+/** A keyring that opens what was wrapped for an RSA key in KMS, and cannot encrypt. */
+export function kmsRsa(options: KmsRsaOptions): UnwrappingKeyring
+export function kmsRsa(options: KmsRsaOptions): FullKeyring | UnwrappingKeyring {
+  checkOptions(options, ['keyId', 'padding', 'publicKey', 'client', 'grantTokens'], 'kmsRsa')
+  // The message stores keyId as it is given, and no SDK reads one that is not an ARN.
+  const arn = checkKeyArn(options.keyId, 'keyId')
+  const { hash, algorithm } = PADDINGS[checkChoice(options.padding, 'padding', ['oaep-sha1', 'oaep-sha256'] as const)]
+  const access = checkAccess(options)
+  const label = `kms-rsa:${arn.text}`
+
+  const open = async (candidate: Candidate, request: KeyRequest): Promise<Bytes> => {
+    const digest = contextDigest(request)
+    const length = DIGEST_LENGTH + request.suite.keyLength
+    const opened = await decryptWith(access, candidate, { EncryptionAlgorithm: algorithm }, length, request.signal)
+    try {
+      if (constantTimeEqual(opened.subarray(0, DIGEST_LENGTH), digest)) return opened.slice(DIGEST_LENGTH)
+      throw wrongKey()
+    } finally {
+      opened.fill(0)
+    }
+  }
+  const unwrap: FullKeyring['unwrap'] = (wrappedKeys, request) =>
+    unwrapByArn(
+      wrappedKeys,
+      PROVIDER,
+      request,
+      (named) => (sameOrReplica(arn, named) ? arn : undefined),
+      (candidate) => open(candidate, request),
+    )
+  if (options.publicKey === undefined) return Object.freeze({ label, unwrap })
+
+  const publicKey = readOaepKey(options.publicKey, 'publicKey', 'public', hash)
+  if (publicKey.bits < MIN_BITS) {
+    throw invalidArgument(
+      `publicKey has ${publicKey.bits} bits, so it is not a KMS key: those have ${MIN_BITS} or more.`,
+    )
+  }
+  const wrap: FullKeyring['wrap'] = async (dataKey, request) => {
+    const plaintext = concat(contextDigest(request), dataKey)
+    try {
+      return [{ providerId: PROVIDER, providerInfo: toUtf8(arn.text), ciphertext: await publicKey.apply(plaintext) }]
+    } finally {
+      plaintext.fill(0)
+    }
+  }
+  return Object.freeze({ label, generate: generateLocally(wrap), wrap, unwrap })
+}
+
+/** KMS takes no context with an RSA key, so its SHA-384 is wrapped along with the data key. */
+function contextDigest({ context, suite }: KeyRequest): Bytes {
+  if (suite.signature) {
+    throw invalidKeyring(
+      `kmsRsa does not take the signed suite ${showSuiteId(suite.id)}: anyone can wrap for a public key, so a signature would prove nothing. Encrypt with suite: 0x0478.`,
+    )
+  }
+  const hash = createHash('P-384')
+  hash.update(serializeContext(context))
+  return hash.digest()
+}
