@@ -29,6 +29,7 @@ const TEXT_FORMS = {
   'in single quotes': (value) => `'${value}'`,
   'as a JSON string': (value) => JSON.stringify(value),
   'in base64': base64,
+  'in a Markdown fence': (value) => `\`\`\`text\n${value}\n\`\`\`\n`,
 }
 const PEM_FORMS = {
   'with escaped line breaks': (value) => value.replaceAll('\n', '\\n'),
@@ -211,6 +212,8 @@ describe('an error names the cause and shows none of the key', async () => {
     ['a missing line', asRsa(good.split('\n').toSpliced(3, 1).join('\n')), /damaged/],
     ['DER read as text', asRsa(der(rsa.privateKey).toString()), /binary file that was read as text/],
     ['broken JSON', asRsa(JSON.stringify(jwk(rsa.privateKey)).slice(0, -1)), /not valid JSON/],
+    ['JSON after a comment', asEc(`// key\n${JSON.stringify(jwk(ec.privateKey))}`), /not valid JSON/],
+    ['a JWK with a misspelt type', asEc({ ...jwk(ec.privateKey), kty: 'ec' }), /"kty" is "ec"/],
     ['a JWK that lacks a prime', asRsa({ ...jwk(rsa.privateKey), q: undefined }), /"q" is missing/],
     ['a whole key pair', asRsa(rsa), /pass that member/],
     ["a file's name", asRsa('./keys/private.pem'), /not a file's name/],

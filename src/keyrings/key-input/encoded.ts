@@ -31,6 +31,7 @@ export function parseText(input: string, name: string, depth = 0): ParsedKey[] {
     .replace(/[\0\u00ad\u200b\u2060\ufeff]/g, '')
     .replace(/^[^!-~]+/, '')
     .trim()
+    .replace(/^```\w*\s(.*)```$/s, (_, fenced: string) => fenced.trim())
   if (text === '' && depth === 0) throw invalidArgument(`${name} is empty.`)
   if (/BEGIN (OPENSSH|SSH2)|^PuTTY-|(^|\s)(ssh-(rsa|dss|ed25519)|ecdsa-sha2-\w+) /.test(text)) {
     throw invalidArgument(
@@ -45,6 +46,7 @@ export function parseText(input: string, name: string, depth = 0): ParsedKey[] {
     const bytes = fromHex(plain) ?? fromBase64(plain)
     if (bytes?.length) return parseBytes(bytes, name, depth + 1)
   }
+  if (text.includes('"kty"')) throw notJson(name)
   const advice = input.includes('\ufffd')
     ? 'It looks like a binary file that was read as text: pass its bytes.'
     : "Pass the key itself, not a file's name."
@@ -85,6 +87,10 @@ function parseJson(text: string, name: string): object {
     return JSON.parse(text.replace(/\s/g, ' '))
   } catch {
     // The parser's own error is left out, because it quotes the text.
-    throw invalidArgument(`${name} begins like a JWK, but is not valid JSON.`)
+    throw notJson(name)
   }
+}
+
+function notJson(name: string): Error {
+  return invalidArgument(`${name} looks like a JWK, but is not valid JSON. Check for comments and trailing commas.`)
 }

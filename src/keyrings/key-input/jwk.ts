@@ -28,8 +28,11 @@ function parseJwk(jwk: Record<string, unknown>, name: string): ParsedKey {
       `${name} is an object, but not a key: it has no "kty". If it holds the key, pass that member.`,
     )
   }
+  if (kty !== 'EC' && kty !== 'OKP') {
+    throw invalidArgument(`${name} is a JWK whose "kty" is ${quote(kty, 16)}. It must be "RSA" or "EC".`)
+  }
   const curve = kty === 'EC' && CURVES.find((known) => known === crv)
-  if (!curve) throw otherAlgorithm(name, quote(typeof crv === 'string' ? crv : kty, 16))
+  if (!curve) throw otherAlgorithm(name, typeof crv === 'string' ? `the curve ${quote(crv, 16)}` : 'an unnamed curve')
   const point = concat(Uint8Array.of(4), ...['x', 'y'].map((member) => padded(number(member), CURVE_SIZE[curve], name)))
   return { family: 'EC', type, curve, point, ...(type === 'private' && { scalar: number('d') }) }
 }
