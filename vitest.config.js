@@ -20,7 +20,7 @@ export default defineConfig({
     ],
   },
   test: {
-    env: { AWS_EC2_METADATA_DISABLED: 'true' },
+    env: { AWS_EC2_METADATA_DISABLED: 'true', AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true' },
     // Timeouts only catch hangs; they are no measure of speed.
     testTimeout: 120_000,
     hookTimeout: 600_000,

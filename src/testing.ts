@@ -3,6 +3,8 @@
  *
  * @module keybraid/testing
  */
+
+export { type MemoryBranchKeyStore, memoryBranchKeyStore } from './testing/branch-keys.js'
 export { memoryKms } from './testing/memory-kms.js'
 export type {
   MemoryKeyOptions,

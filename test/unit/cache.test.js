@@ -1,8 +1,8 @@
 // The cache's behaviour under concurrency and time, through both of its users.
 import { cached, decrypt, encrypt } from 'keybraid'
 import { hierarchical } from 'keybraid/hierarchical'
+import { memoryBranchKeyStore } from 'keybraid/testing'
 import { afterEach, beforeEach, describe, expect, test, vi } from 'vitest'
-import { memoryBranchKeyStore } from '../../src/testing/branch-keys.ts'
 import { aes, expectCode, never, spy, text, tick } from '../support/helpers.js'
 
 const TENANTS = ['a', 'b', 'c']

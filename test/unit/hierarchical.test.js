@@ -1,7 +1,7 @@
 import { decrypt, encrypt, inspect } from 'keybraid'
 import { hierarchical } from 'keybraid/hierarchical'
+import { memoryBranchKeyStore } from 'keybraid/testing'
 import { expect, test } from 'vitest'
-import { memoryBranchKeyStore } from '../../src/testing/branch-keys.ts'
 import { aes, expectCode, seeded, text } from '../support/helpers.js'
 
 const VERSION = '3b241101-e2bb-4255-8caf-4136c566a962'

@@ -8,6 +8,7 @@ const COUNTS = {
   aes: 33,
   rsa: 55,
   'raw-ecdh': 99,
+  'aws-kms-hierarchy': 11,
   'multi-keyring': 44,
   'required-encryption-context-cmm': 55,
 }
@@ -17,6 +18,10 @@ const scenarios = Object.entries(readJson('decrypt', 'manifest.json').tests).map
   ...entry['decryption-scenario'],
 }))
 const file = (url) => readVector('decrypt', url.replace('file://', ''))
+
+test('the kinds below are all 297 messages', () => {
+  expect([scenarios.length, Object.values(COUNTS).reduce((sum, count) => sum + count)]).toEqual([297, 297])
+})
 
 describe.each(Object.entries(COUNTS))('%s messages from the Dafny SDK', (kind, count) => {
   const own = scenarios.filter((scenario) => kindOf(scenario.decryptKeyDescription) === kind)

@@ -1,5 +1,6 @@
 // Builds a keyring from a manifest's key description.
 import { KeyringBuilder, rawAes, rawEcdh, rawRsa } from 'keybraid'
+import { hierarchical } from 'keybraid/hierarchical'
 import { readJson } from './files.js'
 
 const { keys } = readJson('decrypt', 'keys.json')
@@ -20,6 +21,10 @@ const KINDS = {
       privateKey: keys[description.recipient]['recipient-material'],
       peerPublicKey: keys[description.sender]?.[description['sender-public-key']],
     }),
+  'aws-kms-hierarchy'(_, { 'key-id': branchKeyId, branchKeyVersion: version, branchKey }) {
+    const get = () => ({ version, key: Buffer.from(branchKey, 'base64') })
+    return hierarchical({ store: { getActive: get, getVersion: get }, branchKeyId, ttlMs: 60_000 })
+  },
   'multi-keyring': ({ generator, childKeyrings }) =>
     childKeyrings
       .reduce(

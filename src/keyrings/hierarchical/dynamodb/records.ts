@@ -4,7 +4,7 @@ import { type Bytes, copyBytes, isBytesLike } from '../../../common/bytes.js'
 import { KeybraidError, quote } from '../../../common/errors.js'
 import type { Context } from '../../../format/context.js'
 import { type FailureCode, MAX_BLOB_LENGTH } from '../../kms/calls.js'
-import { isUuid } from './uuid.js'
+import { isUuid } from '../uuid.js'
 
 export const ID = 'branch-key-id'
 export const TYPE = 'type'

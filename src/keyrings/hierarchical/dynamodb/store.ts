@@ -3,13 +3,13 @@ import { checkOptions } from '../../../common/checks.js'
 import { invalidArgument, KeybraidError, quote } from '../../../common/errors.js'
 import type { Context } from '../../../format/context.js'
 import type { BranchKey, StoreCallOptions } from '../store.js'
+import { isUuid, randomUuid } from '../uuid.js'
 import { ensureTable } from './create-table.js'
 import { checkId, checkSignal, readContext, readOptions } from './inputs.js'
 import { copyRecord, generateRecord, openRecord } from './protection.js'
 import { ACTIVE, keyAttributes, versionAttributes, versionType } from './records.js'
 import { readRecord, writeRecords } from './table.js'
 import type { DynamoBranchKeyStore, DynamoBranchKeyStoreOptions } from './types.js'
-import { isUuid, randomUuid } from './uuid.js'
 
 type Signal = AbortSignal | undefined
 
