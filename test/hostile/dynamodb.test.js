@@ -84,7 +84,9 @@ describe.each(STEPS)('%s at %s call %i', (...step) => {
     })
   })
 
-  const refuses = (fault, pattern) => withFault(step, fault, (run) => expectCode(run(), codeOf(method), pattern))
+  // To GetItem, an empty reply means that there is no such item.
+  const code = operation === 'GetItem' ? 'INVALID_ARGUMENT' : codeOf(method)
+  const refuses = (fault, pattern) => withFault(step, fault, (run) => expectCode(run(), code, pattern))
 
   test.each([['{}'], ['']])('refuses the empty reply %j', (body) => refuses(() => ok(body), /has no|names no key/))
 

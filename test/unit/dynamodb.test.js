@@ -66,7 +66,7 @@ describe('options', () => {
     const { memory } = emptyStore()
     const keyId = memory.createKey({ region: 'eu-west-1' })
     const store = dynamoBranchKeyStore({ tableName: TABLE, logicalName: TABLE, keyId, kmsClient: memory.client })
-    await expectCode(store.getActive('acme'), 'UNWRAP_FAILED', /has no branch key/)
+    await expectCode(store.getActive('acme'), 'INVALID_ARGUMENT', /has no branch key/)
     expect(seen).toEqual([expect.stringContaining('/eu-west-1/dynamodb/')])
   })
 
@@ -168,13 +168,13 @@ describe('reading', () => {
 
   test('a missing key, version or table is named, and KMS is not called', async () => {
     const { store, kms } = await storeWithKey()
-    await expectCode(store.getActive('nobody\n'), 'UNWRAP_FAILED', /has no branch key "nobody\\u\{a\}"/)
+    await expectCode(store.getActive('nobody\n'), 'INVALID_ARGUMENT', /has no branch key "nobody\\u\{a\}"/)
     await expectCode(
       store.getVersion('acme', OTHER_VERSION),
-      'UNWRAP_FAILED',
+      'INVALID_ARGUMENT',
       /has no version 83eec007.* of branch key "acme"/,
     )
-    await expectCode(store.rotateKey('nobody'), 'WRAP_FAILED', /has no branch key "nobody"/)
+    await expectCode(store.rotateKey('nobody'), 'INVALID_ARGUMENT', /has no branch key "nobody"/)
     expect(kms.calls).toEqual([])
     await expectCode(
       emptyStore().store.getActive('acme'),

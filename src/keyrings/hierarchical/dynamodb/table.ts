@@ -6,7 +6,7 @@ import {
   type TransactionCanceledException,
   TransactWriteItemsCommand,
 } from '@aws-sdk/client-dynamodb'
-import { invalidArgument, KeybraidError, quote } from '../../../common/errors.js'
+import { invalidArgument, type KeybraidError, quote } from '../../../common/errors.js'
 import type { FailureCode } from '../../kms/calls.js'
 import { type Address, describe, fromItem, ID, type KeyRecord, TYPE, toItem, WRAPPED_KEY } from './records.js'
 
@@ -59,7 +59,7 @@ export async function readRecord(
   })
   if (Item) return fromItem(Item, address, code)
   const advice = "Check the id, tableName and the client's region. createKey() makes a new key."
-  throw new KeybraidError(code, `The table ${quote(table.name, 300)} has no ${describe(address)}. ${advice}`)
+  throw invalidArgument(`The table ${quote(table.name, 300)} has no ${describe(address)}. ${advice}`)
 }
 
 function toPut(table: Table, { record, replacing }: Write): Put {

@@ -35,7 +35,10 @@ export interface DynamoBranchKeyStoreOptions {
 export type CreateBranchKeyOptions = StoreCallOptions &
   ({ id?: undefined; context?: Context | undefined } | { id: string; context: Context })
 
-/** A branch key store that can also make its table and its keys. Its methods need no `this`. */
+/**
+ * A branch key store that can also make its table and its keys. Its methods need no `this`.
+ * A write is all or nothing, but one that is aborted or loses its connection may still have been made.
+ */
 export interface DynamoBranchKeyStore extends BranchKeyStore {
   getActive(id: string, options?: StoreCallOptions): Promise<BranchKey>
   getVersion(id: string, version: string, options?: StoreCallOptions): Promise<BranchKey>
