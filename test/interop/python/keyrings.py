@@ -42,7 +42,9 @@ def curve_spec(curve):
 def raw_aes(namespace, name, key):
     algorithm = f"ALG_AES{len(key) * 8}_GCM_IV12_TAG16"
     return providers.create_raw_aes_keyring(
-        models.CreateRawAesKeyringInput(key_namespace=namespace, key_name=name, wrapping_key=key, wrapping_alg=algorithm)
+        models.CreateRawAesKeyringInput(
+            key_namespace=namespace, key_name=name, wrapping_key=key, wrapping_alg=algorithm
+        )
     )
 
 
@@ -50,7 +52,11 @@ def raw_rsa(namespace, name, padding, public_key=None, private_key=None):
     scheme = "PKCS1" if padding == "pkcs1" else padding.upper().replace("-", "_") + "_MGF1"
     return providers.create_raw_rsa_keyring(
         models.CreateRawRsaKeyringInput(
-            key_namespace=namespace, key_name=name, padding_scheme=scheme, public_key=public_key, private_key=private_key
+            key_namespace=namespace,
+            key_name=name,
+            padding_scheme=scheme,
+            public_key=public_key,
+            private_key=private_key,
         )
     )
 
@@ -122,7 +128,9 @@ def kms_rsa(key_id, algorithm, public_key, endpoint):
 def kms_ecdh(key_id, curve, endpoint, peer_public_key=None):
     if peer_public_key:
         scheme = models.KmsEcdhStaticConfigurationsKmsPrivateKeyToStaticPublicKey(
-            models.KmsPrivateKeyToStaticPublicKeyInput(sender_kms_identifier=key_id, recipient_public_key=peer_public_key)
+            models.KmsPrivateKeyToStaticPublicKeyInput(
+                sender_kms_identifier=key_id, recipient_public_key=peer_public_key
+            )
         )
     else:
         scheme = models.KmsEcdhStaticConfigurationsKmsPublicKeyDiscovery(
@@ -130,7 +138,9 @@ def kms_ecdh(key_id, curve, endpoint, peer_public_key=None):
         )
     client = aws("kms", region_of(key_id), endpoint)
     return providers.create_aws_kms_ecdh_keyring(
-        models.CreateAwsKmsEcdhKeyringInput(key_agreement_scheme=scheme, curve_spec=curve_spec(curve), kms_client=client)
+        models.CreateAwsKmsEcdhKeyringInput(
+            key_agreement_scheme=scheme, curve_spec=curve_spec(curve), kms_client=client
+        )
     )
 
 

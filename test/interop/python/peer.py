@@ -81,7 +81,9 @@ def get_beacon_key(store, id):
     return keyrings.key_store(**store).get_beacon_key(request).beacon_key_materials.beacon_key
 
 
-OPERATIONS = {f"/{f.__name__}": f for f in (encrypt, decrypt, create_table, create_key, rotate_key, get_key, get_beacon_key)}
+OPERATIONS = {
+    f"/{f.__name__}": f for f in (encrypt, decrypt, create_table, create_key, rotate_key, get_key, get_beacon_key)
+}
 
 
 def from_json(value):
