@@ -1,5 +1,3 @@
-import { type Deferred, deferred } from '../common/awaitable.js'
-
 /** How long waiters trust the first fetch. It doubles with each takeover, so a slow service is not flooded. */
 const FIRST_PATIENCE_MS = 1000
 const MAX_PATIENCE_MS = 8000
@@ -14,7 +12,7 @@ export class Entry<V> {
   fetches = 0
   #takeoverAt = 0
   #patience = 0
-  #changed: Deferred<void> | undefined
+  readonly #waiters: (() => void)[] = []
   /** The calls that still need the value, and the cache while it has it. */
   #holders = 0
   readonly #wipe: (value: V) => void
@@ -30,10 +28,12 @@ export class Entry<V> {
     return left > this.#patience ? 0 : Math.max(0, left)
   }
 
-  /** Resolves when the entry settles or its fetch is given up. */
-  get changed(): Promise<void> {
-    this.#changed ??= deferred()
-    return this.#changed.promise
+  /**
+   * Resolves when the entry settles or its fetch is given up. Each caller gets a promise of its own,
+   * because in workerd a promise dies with the request that made it.
+   */
+  changed(): Promise<void> {
+    return new Promise((resolve) => this.#waiters.push(resolve))
   }
 
   beginFetch(): number {
@@ -62,7 +62,6 @@ export class Entry<V> {
   }
 
   #notify(): void {
-    this.#changed?.resolve()
-    this.#changed = undefined
+    for (const wake of this.#waiters.splice(0)) wake()
   }
 }

@@ -119,7 +119,7 @@ export class KeyCache<V> {
     const fetched = this.#fetch(entry, lookup, lookup.signal)
     if (!isPending(fetched)) return undefined
     const settled = async (): Promise<void> => {
-      while (!entry.outcome) await entry.changed
+      while (!entry.outcome) await entry.changed()
     }
     return Promise.race([fetched, settled()])
   }
@@ -132,7 +132,7 @@ export class KeyCache<V> {
       let timer: ReturnType<typeof setTimeout> | undefined
       const woken = new Promise<void>((resolve) => {
         timer = setTimeout(resolve, wait)
-        entry.changed.then(resolve)
+        entry.changed().then(resolve)
       })
       await always(
         () => abortable(woken, lookup.signal),
