@@ -1,6 +1,6 @@
 // Builds dist/: the same source once for each platform, and its declarations.
 import { execFileSync } from 'node:child_process'
-import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -13,7 +13,6 @@ const packages = Object.keys({ ...manifest.dependencies, ...manifest.peerDepende
 const entries = Object.keys(manifest.exports)
   .filter((path) => /^\.(\/\w+)?$/.test(path))
   .map((path) => path.slice(2) || 'index')
-  .filter((name) => existsSync(`src/${name}.ts`))
 
 const TARGETS = [
   { platform: 'node', format: 'esm' },
