@@ -5,7 +5,7 @@ import { toolBinary } from './install.js'
 import { start } from './processes.js'
 import { scratchFolder, writeFiles } from './scratch.js'
 
-export const COMPATIBILITY_DATE = '2026-01-01'
+export const COMPATIBILITY_DATE = '2026-06-01'
 
 const CALLER = `import main from './script.js'
 export default {

@@ -1,0 +1,74 @@
+// Keys, and messages written in Node beforehand: by AWS's SDK wherever it has the keyring.
+import { constants, createPrivateKey, generateKeyPairSync } from 'node:crypto'
+import {
+  BranchKeyStoreNode,
+  KmsHierarchicalKeyRingNode,
+  KmsKeyringNode,
+  RawRsaKeyringNode,
+} from '@aws-crypto/client-node'
+import { encrypt, rawEcdh } from 'keybraid'
+import { passphrase } from 'keybraid/passphrase'
+import { TABLE } from '../support/dynamodb.js'
+import { peerAes, peerEncrypt } from '../support/peer.js'
+import { aesKey, CONTEXT, CURVES, encode, LARGE, OAEP_HASHES, PASSPHRASE, pattern, SUITE_IDS } from './suite/data.js'
+
+const PEM = { publicKeyEncoding: { type: 'spki', format: 'pem' }, privateKeyEncoding: { type: 'pkcs8', format: 'pem' } }
+
+const aes = (length, options) => peerAes(`aes-${length}`, { key: aesKey(length), ...options })
+const rsa = (rsaKey, options) => new RawRsaKeyringNode({ keyNamespace: 'test', keyName: 'rsa', rsaKey, ...options })
+
+const byPeer = async (keyring, length = 100, suite) =>
+  encode(await peerEncrypt(keyring, pattern(length), { suite, context: CONTEXT }))
+const byUs = async (keyring) => encode((await encrypt(keyring, pattern(100))).ciphertext)
+
+const mapped = async (keys, make) =>
+  Object.fromEntries(await Promise.all(keys.map(async (key) => [key, await make(key)])))
+
+function peerHierarchical({ memory, keyId, dynamo }) {
+  const keyStore = new BranchKeyStoreNode({
+    storage: { ddbTableName: TABLE, ddbClient: dynamo.client },
+    logicalKeyStoreName: 'logical',
+    kmsConfiguration: { identifier: keyId },
+    keyManagement: { kmsClient: memory.client() },
+  })
+  return new KmsHierarchicalKeyRingNode({ keyStore, branchKeyId: 'acme', cacheLimitTtl: 3600, utf8Sorting: true })
+}
+
+async function ecdhFixture(curve) {
+  const [sender, recipient] = [0, 1].map(() => generateKeyPairSync('ec', { namedCurve: curve, ...PEM }))
+  return { sender, recipient, message: await byUs(rawEcdh({ curve, peerPublicKey: recipient.publicKey })) }
+}
+
+/** `aws` is what `storeWithKey` gives. `keyrings` are the peer's, under the names that the suite uses. */
+export async function makeFixtures(aws) {
+  const { memory, keyId } = aws
+  const arns = { symmetric: keyId, denied: memory.createKey(), hanging: memory.createKey() }
+  memory.deny(arns.denied)
+  memory.hang(arns.hanging)
+  const pair = generateKeyPairSync('rsa', { modulusLength: 2048, ...PEM })
+  const keyrings = {
+    'aes-16': aes(16),
+    'aes-24': aes(24),
+    'aes-32': aes(32),
+    kms: new KmsKeyringNode({ generatorKeyId: keyId, clientProvider: memory.client }),
+    hierarchical: peerHierarchical(aws),
+    ...Object.fromEntries(OAEP_HASHES.map((oaepHash) => [`oaep-${oaepHash}`, rsa(pair, { oaepHash })])),
+  }
+  const fixtures = {
+    arns,
+    table: { tableName: TABLE, logicalName: 'logical', keyId },
+    rsa: pair,
+    rsaJwk: createPrivateKey(pair.privateKey).export({ format: 'jwk' }),
+    ecdh: await mapped(CURVES, ecdhFixture),
+    kmsPairs: await mapped(['RSA_2048', 'ECC_NIST_P384'], async (spec) => {
+      const { arn, publicKey } = await memory.createKeyPair({ spec })
+      return { arn, publicKey: encode(publicKey) }
+    }),
+    bySuite: await mapped(SUITE_IDS, (suite) => byPeer(aes(32), LARGE, suite)),
+    byKey: await mapped(Object.keys(keyrings), (name) => byPeer(keyrings[name])),
+    localeOrder: await byPeer(aes(32, { utf8Sorting: false })),
+    pkcs1: await byPeer(rsa({ publicKey: pair.publicKey }, { padding: constants.RSA_PKCS1_PADDING })),
+    passphrase: await byUs(passphrase(PASSPHRASE)),
+  }
+  return { fixtures, keyrings }
+}

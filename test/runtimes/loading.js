@@ -1,0 +1,32 @@
+// The ways of loading the package that the shared suite cannot show.
+import assert from 'node:assert/strict'
+import { join } from 'node:path'
+import { bundle } from '../../tools/bundle.js'
+import { runInChromium } from '../../tools/chromium.js'
+import { runInWorkerd } from '../../tools/workerd.js'
+import { inCommand } from './launchers.js'
+
+export async function twoCopies(project) {
+  for (const program of ['system', 'node']) {
+    assert.equal(await inCommand(program, project, join(project, 'apps/two-copies.js'), {}), 'accepted')
+  }
+}
+
+/** The browser's build in workerd stands for a runtime that no export condition covers. */
+export async function byHand(project) {
+  const { before, after } = await runInWorkerd(await bundle(join(project, 'apps/by-hand.js'), 'browser'))
+  assert.equal(before.code, 'UNSUPPORTED')
+  assert.match(before.message, /keybraid\/core\.wasm.*setWasmModule/)
+  assert.deepEqual(after, { text: 'secret' })
+}
+
+export async function underCsp(project) {
+  const under = (sources) =>
+    runInChromium(join(project, 'apps/attempt.js'), undefined, {
+      headers: { 'content-security-policy': `default-src 'none'; script-src ${sources}` },
+    })
+  const { code, message } = await under("'self'")
+  assert.equal(code, 'UNSUPPORTED', message)
+  assert.match(message, /'wasm-unsafe-eval'/)
+  assert.deepEqual(await under("'self' 'wasm-unsafe-eval'"), { text: 'secret' })
+}

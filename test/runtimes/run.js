@@ -1,0 +1,82 @@
+// Runs the shared suite on the packed tarball in each runtime and bundler.
+// Arguments pick targets by the start of their names: `npm run test:runtimes -- workerd deno`.
+import { cpSync } from 'node:fs'
+import { join } from 'node:path'
+import { runInChromium } from '../../tools/chromium.js'
+import { newProject, packTarball } from '../../tools/consumer.js'
+import { installTools } from '../../tools/install.js'
+import { check, finish } from '../../tools/report.js'
+import { runInWorkerd } from '../../tools/workerd.js'
+import * as launch from './launchers.js'
+import * as loading from './loading.js'
+
+process.env.AWS_EC2_METADATA_DISABLED = 'true'
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true'
+
+// What the suite is to expect of each kind of runtime.
+const NODE = { nodeCrypto: true, lacks: ['window'] }
+const PAGE = { lacks: ['Buffer', 'process'] }
+const WORKER = { oneRealm: true, lacks: ['Buffer', 'process', 'window'] }
+const EDGE = { ...WORKER, noWasmFromBytes: true }
+
+/** A target that runs the shared suite through `start(project, script, input)`. */
+function suite(runtime, start) {
+  return async ({ project, service }) => {
+    const script = join(project, runtime.withoutSubtle ? 'suite/without-subtle.js' : 'suite/index.js')
+    const { results, written } = await start(project, script, { service: service.url, runtime })
+    const error = await service.readBack(written).catch((reason) => reason.stack)
+    return [...results, { name: "AWS's SDK reads what was written here", error }]
+  }
+}
+
+const imported = (program) => (project, script, input) => launch.inCommand(program, project, script, input)
+const required = (program) => (project, script, input) => launch.byRequire(program, project, script, input)
+const workerd = (_, script, input) => runInWorkerd(script, input)
+const chromium = (options) => (_, script, input) => runInChromium(script, input, options)
+const bundled = (start) => (project, _, input) => start(project, input)
+const withoutSubtle = (runtime) => ({ ...runtime, withoutSubtle: true })
+
+const TARGETS = {
+  'node-import': suite(NODE, imported('system')),
+  'node-require': suite(NODE, required('system')),
+  'node-without-subtle': suite(withoutSubtle(NODE), imported('system')),
+  'node-current-import': suite(NODE, imported('node')),
+  'node-current-require': suite(NODE, required('node')),
+  deno: suite({ lacks: ['window'] }, imported('deno')),
+  bun: suite(NODE, imported('bun')),
+  workerd: suite(EDGE, workerd),
+  'workerd-without-subtle': suite(withoutSubtle(EDGE), workerd),
+  wrangler: suite(EDGE, bundled(launch.byWrangler)),
+  'edge-runtime': suite(EDGE, launch.inEdge),
+  'chromium-page': suite(PAGE, chromium()),
+  'chromium-worker': suite(WORKER, chromium({ worker: true })),
+  'chromium-without-subtle': suite(withoutSubtle(PAGE), chromium()),
+  'vite-build': suite(PAGE, bundled(launch.byViteBuild)),
+  'vite-dev': suite(PAGE, bundled(launch.byViteDev)),
+  esbuild: suite(PAGE, bundled(launch.byEsbuild)),
+  webpack: suite(PAGE, bundled(launch.byWebpack)),
+  'node-two-copies': ({ project }) => loading.twoCopies(project),
+  'workerd-by-hand': ({ project }) => loading.byHand(project),
+  'chromium-csp': ({ project }) => loading.underCsp(project),
+  'workerd-requests': async ({ project }) => (await import('./requests.js')).acrossRequests(project),
+}
+
+function chosenTargets(starts) {
+  const names = Object.keys(TARGETS)
+  const unknown = starts.filter((start) => !names.some((name) => name.startsWith(start)))
+  if (unknown.length === 0) return names.filter((name) => starts.length === 0 || starts.some((s) => name.startsWith(s)))
+  console.error(`No target starts with ${unknown.join(' or ')}. The targets are: ${names.join(', ')}`)
+  process.exit(2)
+}
+
+const names = chosenTargets(process.argv.slice(2))
+const [project] = await Promise.all([
+  packTarball().then((tarball) => newProject(tarball, '@aws-sdk/client-dynamodb')),
+  installTools(),
+])
+for (const folder of ['suite', 'apps'])
+  cpSync(new URL(folder, import.meta.url), join(project, folder), { recursive: true })
+// service.js and requests.js import the package, which packing has only now built.
+const service = await (await import('./service.js')).startService()
+for (const name of names) await check(name, () => TARGETS[name]({ project, service }))
+finish()

@@ -1,0 +1,1 @@
+Object.defineProperty(crypto, 'subtle', { value: undefined })

@@ -1,0 +1,3 @@
+import './remove-subtle.js'
+
+export { default } from './index.js'
