@@ -46,3 +46,9 @@ export function checkChoice<T extends string | boolean>(value: unknown, name: st
 export function checkFlag(value: unknown, name: string): boolean {
   return value !== undefined && checkChoice(value, name, [true, false])
 }
+
+export function checkSignal(signal: AbortSignal | null | undefined): AbortSignal | undefined {
+  if (signal === undefined || signal === null) return undefined
+  if (typeof signal.aborted === 'boolean' && typeof signal.addEventListener === 'function') return signal
+  throw invalidArgument(`signal must be an AbortSignal, such as controller.signal, but is ${kindOf(signal)}.`)
+}

@@ -1,6 +1,7 @@
 import { type Bytes, EMPTY, writeUint } from '../common/bytes.js'
-import { invalidArgument, quote } from '../common/errors.js'
-import { toUtf8 } from '../common/text.js'
+import { checkWellFormed } from '../common/checks.js'
+import { invalidArgument, kindOf, quote, tagOf } from '../common/errors.js'
+import { isWellFormed, toUtf8 } from '../common/text.js'
 import { type FieldReader, MAX_UINT16, malformed, writeSized } from './fields.js'
 
 /** The encryption context: text pairs that are authenticated with a message but are not secret. */
@@ -30,6 +31,23 @@ export function byUtf8([a]: Pair, [b]: Pair): number {
 /** A frozen context in the format's order. Sorts `pairs` in place. */
 export function makeContext(pairs: Pair[]): Context {
   return pairs.length === 0 ? NO_CONTEXT : fromPairs(pairs.sort(byUtf8))
+}
+
+/** A checked and frozen copy of a caller's context. */
+export function checkContext(context: unknown): Context {
+  if (context === undefined) return NO_CONTEXT
+  // A Map has no entries of its own, so it would pass for an empty context.
+  if (tagOf(context) !== 'Object') {
+    throw invalidArgument(`context must be a plain object of strings, but is ${kindOf(context)}.`)
+  }
+  const pairs: [string, unknown][] = Object.entries(context as object)
+  for (const [key, value] of pairs) {
+    if (typeof value !== 'string') {
+      throw invalidArgument(`The context value for ${quote(key)} must be a string, but is ${kindOf(value)}.`)
+    }
+    if (!isWellFormed(key) || !isWellFormed(value)) checkWellFormed(`${key} ${value}`, `The context pair ${quote(key)}`)
+  }
+  return makeContext(pairs as unknown as Pair[])
 }
 
 export function filterContext(context: Context, keep: (key: string) => boolean): Context {

@@ -1,7 +1,6 @@
-import { checkChoice, checkFlag, checkInteger, checkOptions, checkWellFormed } from '../common/checks.js'
-import { invalidArgument, kindOf, quote, tagOf } from '../common/errors.js'
-import { isWellFormed } from '../common/text.js'
-import { type Context, makeContext, NO_CONTEXT, type Pair } from '../format/context.js'
+import { checkChoice, checkFlag, checkInteger, checkOptions, checkSignal } from '../common/checks.js'
+import { invalidArgument, kindOf } from '../common/errors.js'
+import { checkContext } from '../format/context.js'
 import { MAX_UINT16, MAX_UINT32 } from '../format/fields.js'
 import { findSuite, type Suite } from '../format/suites.js'
 import { contained, type EventHook } from '../keyrings/events.js'
@@ -46,22 +45,6 @@ function checkLimit(value: unknown, name: string, min: number): number {
   return value === Infinity ? value : checkInteger(value, name, min)
 }
 
-function checkContext(context: unknown): Context {
-  if (context === undefined) return NO_CONTEXT
-  // A Map has no entries of its own, so it would pass for an empty context.
-  if (tagOf(context) !== 'Object') {
-    throw invalidArgument(`context must be a plain object of strings, but is ${kindOf(context)}.`)
-  }
-  const pairs: [string, unknown][] = Object.entries(context as object)
-  for (const [key, value] of pairs) {
-    if (typeof value !== 'string') {
-      throw invalidArgument(`The context value for ${quote(key)} must be a string, but is ${kindOf(value)}.`)
-    }
-    if (!isWellFormed(key) || !isWellFormed(value)) checkWellFormed(`${key} ${value}`, `The context pair ${quote(key)}`)
-  }
-  return makeContext(pairs as unknown as Pair[])
-}
-
 function checkKeys(keys: unknown): readonly string[] {
   if (keys === undefined) return []
   if (Array.isArray(keys) && keys.every((key) => typeof key === 'string')) return [...keys]
@@ -72,12 +55,6 @@ function checkSuite(choice: unknown): Suite {
   const suite = findSuite(typeof choice === 'object' ? (choice as Partial<Suite> | null)?.id : choice)
   if (suite) return suite
   throw invalidArgument('suite must be an id such as 0x0478, or a name, from the exported `suites`.')
-}
-
-function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
-  if (signal === undefined || signal === null) return undefined
-  if (typeof signal.aborted === 'boolean' && typeof signal.addEventListener === 'function') return signal
-  throw invalidArgument(`signal must be an AbortSignal, such as controller.signal, but is ${kindOf(signal)}.`)
 }
 
 function checkHook(hook: EventHook | undefined): EventHook | undefined {

@@ -1,19 +1,22 @@
 import { checkOptions, checkText } from '../common/checks.js'
 import { invalidArgument, quote } from '../common/errors.js'
 import { randomBytes } from '../crypto/random.js'
-import type { BranchKey, BranchKeyStore } from '../keyrings/hierarchical/store.js'
+import { type Context, checkContext } from '../format/context.js'
+import type { BranchKey, BranchKeyStore, StoreCallOptions } from '../keyrings/hierarchical/store.js'
 import { randomUuid } from '../keyrings/hierarchical/uuid.js'
 
 /** A branch key store with the key management calls of the DynamoDB one. */
 export interface MemoryBranchKeyStore extends BranchKeyStore {
   /** Every read so far. `version` is `undefined` for a read of the active key. */
   readonly reads: { readonly id: string; readonly version: string | undefined }[]
-  getActive(id: string): Promise<BranchKey>
-  getVersion(id: string, version: string): Promise<BranchKey>
-  /** Creates a branch key, with a random id unless one is given. */
-  createKey(options?: { id?: string | undefined }): Promise<{ id: string; version: string }>
+  getActive(id: string, options?: StoreCallOptions): Promise<BranchKey>
+  getVersion(id: string, version: string, options?: StoreCallOptions): Promise<BranchKey>
+  /** Creates a branch key, with a random id unless one is given. There is no KMS to bind `context` to. */
+  createKey(
+    options?: StoreCallOptions & { id?: string | undefined; context?: Context | undefined },
+  ): Promise<{ id: string; version: string }>
   /** Makes a new version the active one, and keeps the older ones. */
-  rotateKey(id: string): Promise<{ id: string; version: string }>
+  rotateKey(id: string, options?: StoreCallOptions): Promise<{ id: string; version: string }>
 }
 
 /**
@@ -53,7 +56,8 @@ export function memoryBranchKeyStore(): MemoryBranchKeyStore {
     getActive: (id) => read(id),
     getVersion: read,
     async createKey(options = {}) {
-      checkOptions(options, ['id'], 'createKey')
+      checkOptions(options, ['id', 'context', 'signal'], 'createKey')
+      checkContext(options.context)
       const id = checkText(options.id ?? randomUuid(), 'id')
       if (keys.has(id))
         throw invalidArgument(`The branch key ${quote(id)} exists already. Use rotateKey for a new version.`)

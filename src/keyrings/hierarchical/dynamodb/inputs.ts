@@ -1,9 +1,8 @@
 // Checks on what callers pass, made before anything is sent.
 import { DynamoDBClient } from '@aws-sdk/client-dynamodb'
-import { checkFlag, checkOptions, checkText, checkWellFormed } from '../../../common/checks.js'
-import { invalidArgument, kindOf, quote, tagOf } from '../../../common/errors.js'
+import { checkFlag, checkOptions, checkText } from '../../../common/checks.js'
+import { invalidArgument, kindOf } from '../../../common/errors.js'
 import { toUtf8 } from '../../../common/text.js'
-import type { Context } from '../../../format/context.js'
 import { checkKeyArn } from '../../kms/arn.js'
 import { checkAccess } from '../../kms/clients.js'
 import type { Protection } from './protection.js'
@@ -40,21 +39,4 @@ export function checkId(value: unknown): string {
   const { length } = toUtf8(id)
   if (length <= MAX_ID_LENGTH) return id
   throw invalidArgument(`The branch key id takes ${length} bytes, and DynamoDB holds ${MAX_ID_LENGTH}. Shorten it.`)
-}
-
-/** A copy of a branch key's own context. */
-export function readContext(context: unknown = {}): Context {
-  if (tagOf(context) !== 'Object') throw invalidArgument(`context must be a plain object, but is ${kindOf(context)}.`)
-  const copy: Record<string, unknown> = { ...Object(context) }
-  for (const [key, value] of Object.entries(copy)) {
-    const name = `The context pair ${quote(key)}`
-    if (typeof value !== 'string') throw invalidArgument(`${name} must hold a string, but holds ${kindOf(value)}.`)
-    checkWellFormed(`${key} ${value}`, name)
-  }
-  return copy as Context
-}
-
-export function checkSignal(signal: AbortSignal | null | undefined): AbortSignal | undefined {
-  if (!signal || typeof signal.throwIfAborted === 'function') return signal || undefined
-  throw invalidArgument(`signal must be an AbortSignal, such as controller.signal, but is ${kindOf(signal)}.`)
 }

@@ -1,11 +1,12 @@
 import { abortable } from '../../../common/awaitable.js'
-import { checkOptions } from '../../../common/checks.js'
+import { checkOptions, checkSignal } from '../../../common/checks.js'
 import { invalidArgument, KeybraidError, quote } from '../../../common/errors.js'
 import type { Context } from '../../../format/context.js'
+import { checkContext } from '../../../format/context.js'
 import type { BranchKey, StoreCallOptions } from '../store.js'
 import { isUuid, randomUuid } from '../uuid.js'
 import { ensureTable } from './create-table.js'
-import { checkId, checkSignal, readContext, readOptions } from './inputs.js'
+import { checkId, readOptions } from './inputs.js'
 import { copyRecord, generateRecord, openRecord } from './protection.js'
 import { ACTIVE, keyAttributes, versionAttributes, versionType } from './records.js'
 import { readRecord, writeRecords } from './table.js'
@@ -84,7 +85,7 @@ export function dynamoBranchKeyStore(options: DynamoBranchKeyStoreOptions): Dyna
       }),
     createTable: (call) => run('createTable', call, async (signal) => ({ tableArn: await ensureTable(table, signal) })),
     createKey: (call) =>
-      run('createKey', call, (signal) => create(call?.id, readContext(call?.context), signal), ['id', 'context']),
+      run('createKey', call, (signal) => create(call?.id, checkContext(call?.context), signal), ['id', 'context']),
     rotateKey: (id, call) => run('rotateKey', call, (signal) => rotate(checkId(id), signal)),
   })
 }
