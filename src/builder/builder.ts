@@ -1,7 +1,8 @@
 import { checkInteger, checkOptions, MAX_DELAY_MS } from '../common/checks.js'
-import { checkKeyring, invalidKeyring, RULES } from '../keyrings/rules.js'
+import type { GeneratingKeyring, UnwrappingKeyring, WrappingKeyring } from '../keyrings/keyring.js'
+import { checkKeyring, invalidKeyring, type Misuse, RULES, type Rules } from '../keyrings/rules.js'
 import { type Entry, multiKeyring, type Role } from './multi-keyring.js'
-import type { Fact, MemberOptions, KeyringBuilder as TypedBuilder } from './types.js'
+import type { Built, Fact, Knows, MemberOptions, Unwraps } from './types.js'
 
 const NEEDS = { generator: 'generate', child: 'wrap', decryptOnly: 'unwrap' } as const
 
@@ -51,7 +52,42 @@ class Builder {
   }
 }
 
-export type KeyringBuilder<Known extends Fact = never> = TypedBuilder<Known>
+/**
+ * Assembles a multi-keyring: every member wraps the message's data key, and any one opens it. Each call
+ * returns a new builder, so a shared base can be branched.
+ *
+ * The bare type `KeyringBuilder` holds any builder, and leaves the rules about it to run time.
+ */
+export interface KeyringBuilder<Known extends Fact = never> extends Knows<Known> {
+  /** Adds the keyring that makes the data key and wraps it first. At most once. */
+  generator<Now extends Fact, K extends GeneratingKeyring>(
+    this: Knows<Now> & ('generator' extends Now ? Misuse<Rules['secondGenerator']> : unknown),
+    keyring: K | Misuse<Rules['generator']>,
+    options?: MemberOptions,
+  ): KeyringBuilder<Now | 'generator' | Unwraps<K>>
+
+  /** Adds a keyring that wraps the same data key. */
+  child<Now extends Fact, K extends WrappingKeyring>(
+    this: Knows<Now>,
+    keyring: K | Misuse<Rules['child']>,
+    options?: MemberOptions,
+  ): KeyringBuilder<Now | 'child' | Unwraps<K>>
+
+  /** Adds a keyring that only opens messages: a retired key, a discovery keyring or another multi-keyring. */
+  decryptOnly<Now extends Fact>(
+    this: Knows<Now>,
+    keyring: UnwrappingKeyring | Misuse<Rules['decryptOnly']>,
+    options?: MemberOptions,
+  ): KeyringBuilder<Now | 'unwrap'>
+
+  /**
+   * A frozen keyring. It can encrypt if it has a generator, be a child if it has children and no
+   * generator, and decrypt if any member can.
+   */
+  build<Now extends Fact>(
+    this: Knows<Now> & ([Now, 'tracked'] extends ['tracked', Now] ? Misuse<Rules['empty']> : unknown),
+  ): Built<Now>
+}
 
 /**
  * Starts an empty builder.
@@ -59,4 +95,4 @@ export type KeyringBuilder<Known extends Fact = never> = TypedBuilder<Known>
  * @example
  * const keyring = new KeyringBuilder().generator(kms({ keyId })).child(escrow).build()
  */
-export const KeyringBuilder = Builder as unknown as new () => TypedBuilder<'tracked'>
+export const KeyringBuilder = Builder as unknown as new () => KeyringBuilder<'tracked'>
