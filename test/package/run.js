@@ -1,0 +1,136 @@
+// Checks the package as users get it: packed, and installed outside the checkout.
+import assert from 'node:assert/strict'
+import { cpSync, existsSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { gzipSync } from 'node:zlib'
+import { bundle } from '../../tools/bundle.js'
+import { checkout, newProject, packTarball } from '../../tools/consumer.js'
+import { installTools, toolModules } from '../../tools/install.js'
+import { run } from '../../tools/processes.js'
+import { check, finish } from '../../tools/report.js'
+import { scratchFolder, writeFiles } from '../../tools/scratch.js'
+import { serveWorker } from '../../tools/workerd.js'
+
+const MAX_WORKER_BYTES = 80_000
+const DYNAMODB = '@aws-sdk/client-dynamodb'
+
+const node = (cwd, ...args) => run(process.execPath, args, { cwd })
+
+async function consumerOf(...packages) {
+  const project = await newProject(...packages)
+  cpSync(new URL('consumer', import.meta.url), project, { recursive: true })
+  return project
+}
+
+async function runsFirstExample(project) {
+  assert.equal(await node(project, 'first-example.js'), 'secret opened by raw-aes:HSM_01/AES_256_012\n')
+}
+
+/** A repository of the files as they are now, so that changes are checked before they are committed. */
+async function gitUrl() {
+  const cwd = scratchFolder('repository')
+  const listed = await run('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], { cwd: checkout })
+  for (const path of listed.split('\0').filter((path) => path && existsSync(join(checkout, path)))) {
+    cpSync(join(checkout, path), join(cwd, path))
+  }
+  const settings = ['user.name=test', 'user.email=test@example.invalid', 'commit.gpgsign=false'].flatMap((s) => [
+    '-c',
+    s,
+  ])
+  for (const args of [['init'], ['add', '--all'], ['commit', '--message=Snapshot']]) {
+    await run('git', [...settings, ...args], { cwd })
+  }
+  return `git+${pathToFileURL(cwd)}`
+}
+
+/** Compiles consumer/'s `source` as a file that ends in `extension`. Declarations are checked and written. */
+async function compiles(project, source, extension, options) {
+  const file = `compiled.${extension}`
+  const compilerOptions = {
+    target: 'es2022',
+    strict: true,
+    skipLibCheck: false,
+    declaration: true,
+    outDir: 'out',
+    ...options,
+  }
+  const settings = JSON.stringify({ compilerOptions, files: [file] })
+  writeFiles(project, { [file]: readFileSync(join(project, source)), 'tsconfig.json': settings })
+  await node(project, join(checkout, 'node_modules/typescript/bin/tsc'))
+}
+
+async function workerFits(project) {
+  const { code, wasm, inputs } = await bundle(join(project, 'worker.js'), 'workerd', { minify: true })
+  assert.deepEqual(
+    inputs.filter((path) => !/^(worker\.js|node_modules\/keybraid\/dist\/workerd\/)/.test(path)),
+    [],
+  )
+  assert.doesNotMatch(code, /smithy|aws-sdk|argon2/i)
+  const worker = await serveWorker({ 'worker.js': code, ...wasm })
+  const answer = await fetch(worker.url, { method: 'POST', body: 'secret' }).then((response) => response.text())
+  await worker.stop()
+  assert.equal(answer, 'secret')
+  const [script, core] = [code, wasm['core.wasm']].map((part) => gzipSync(part).length)
+  const figure = `${script + core} bytes gzipped: ${script} of script and ${core} of WASM`
+  assert.ok(script + core <= MAX_WORKER_BYTES, figure)
+  return figure
+}
+
+const [tarball] = await Promise.all([packTarball(), installTools()])
+const plain = await consumerOf(tarball)
+const full = await consumerOf(tarball, DYNAMODB, '@types/node@20')
+
+await check('the tarball runs the first example', () => runsFirstExample(plain))
+
+await check('an install from a git URL runs the first example', async () => {
+  await runsFirstExample(await consumerOf('--allow-git=all', await gitUrl()))
+})
+
+await check('only keybraid/dynamodb needs the optional DynamoDB client', async () => {
+  assert.equal(existsSync(join(plain, 'node_modules', DYNAMODB)), false)
+  const { exports } = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'))
+  const names = Object.keys(exports)
+    .filter((path) => /^\.(\/\w+)?$/.test(path))
+    .map((path) => `keybraid${path.slice(1)}`)
+  for (const load of ['import', 'require']) {
+    const loading = (project, wanted) => node(project, '-e', wanted.map((name) => `${load}('${name}')`).join(';'))
+    await loading(
+      plain,
+      names.filter((name) => name !== 'keybraid/dynamodb'),
+    )
+    await assert.rejects(loading(plain, ['keybraid/dynamodb']), /Cannot find \w+ '@aws-sdk\/client-dynamodb'/)
+    await loading(full, names)
+  }
+})
+
+const RESOLUTIONS = {
+  'nodenext, as an ES module': ['mts', { module: 'nodenext' }],
+  'nodenext, as CommonJS': ['cts', { module: 'nodenext' }],
+  'bundler resolution': ['ts', { module: 'esnext', moduleResolution: 'bundler' }],
+}
+for (const [name, [extension, options]] of Object.entries(RESOLUTIONS)) {
+  await check(`every entry point's types compile under ${name}`, async () => {
+    await compiles(full, 'root-types.ts', extension, { ...options, lib: ['es2022'], types: ['node'] })
+    await compiles(full, 'entry-types.ts', extension, { ...options, types: ['node'] })
+  })
+}
+
+await check("the root's types compile for a browser, without Node's", () =>
+  compiles(plain, 'root-types.ts', 'ts', { ...RESOLUTIONS['bundler resolution'][1], types: [] }),
+)
+
+await check('publint is clean', async () => {
+  assert.match(await node(plain, join(toolModules, 'publint/src/cli.js'), 'run', tarball, '--strict'), /All good/)
+})
+
+await check('@arethetypeswrong/cli is clean', async () => {
+  const cli = join(toolModules, '@arethetypeswrong/cli/dist/index.js')
+  // core.wasm is a file for bundlers, not a module with types.
+  const printed = await node(plain, cli, tarball, '--no-definitely-typed', '--exclude-entrypoints', 'core.wasm')
+  assert.match(printed, /No problems found/)
+})
+
+await check(`a worker with raw AES and streams is within ${MAX_WORKER_BYTES} bytes`, () => workerFits(plain))
+
+finish()
