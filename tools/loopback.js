@@ -14,9 +14,12 @@ export async function serve(handle) {
     outgoing.setHeader('access-control-allow-headers', headers['access-control-request-headers'] ?? '*')
     outgoing.setHeader('access-control-expose-headers', '*')
     if (method === 'OPTIONS') return outgoing.end()
+    const connection = new AbortController()
+    outgoing.on('close', () => connection.abort())
     try {
       const body = ['GET', 'HEAD'].includes(method) ? undefined : await buffer(incoming)
-      const response = await handle(new Request(url + incoming.url, { method, headers, body }))
+      const request = new Request(url + incoming.url, { method, headers, body, signal: connection.signal })
+      const response = await handle(request)
       const bytes = Buffer.from(await response.arrayBuffer())
       outgoing.writeHead(response.status, Object.fromEntries(response.headers)).end(bytes)
     } catch (error) {

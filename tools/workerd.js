@@ -5,6 +5,7 @@ import { toolBinary } from './install.js'
 import { start } from './processes.js'
 import { scratchFolder, writeFiles } from './scratch.js'
 
+/** Late enough that workerd no longer reports handled rejections as unhandled. */
 export const COMPATIBILITY_DATE = '2026-06-01'
 
 const CALLER = `import main from './script.js'
@@ -18,14 +19,18 @@ export default {
   },
 }`
 
-function configuration(names) {
+function configuration(names, flags) {
   const modules = names.map(
     (name) => `(name = "${name}", ${name.endsWith('.wasm') ? 'wasm' : 'esModule'} = embed "${name}")`,
   )
   return `using Workerd = import "/workerd/workerd.capnp";
 const config :Workerd.Config = (
   services = [
-    (name = "main", worker = (modules = [${modules.join(', ')}], compatibilityDate = "${COMPATIBILITY_DATE}")),
+    (name = "main", worker = (
+      modules = [${modules.join(', ')}],
+      compatibilityDate = "${COMPATIBILITY_DATE}",
+      compatibilityFlags = ${JSON.stringify(flags)},
+    )),
     (name = "internet", network = (allow = ["127.0.0.0/8"])),
   ],
   sockets = [(name = "http", address = "127.0.0.1:0", http = (), service = "main")],
@@ -34,10 +39,13 @@ const config :Workerd.Config = (
 
 /**
  * Runs `workerd serve` on `{ 'name.js' or 'name.wasm': contents }`, of which the first is the worker.
- * It has no nodejs_compat and can reach only loopback.
+ * It can reach only loopback, and has no nodejs_compat unless `flags` says so.
  */
-export async function serveWorker(modules) {
-  const cwd = writeFiles(scratchFolder('workerd'), { ...modules, 'config.capnp': configuration(Object.keys(modules)) })
+export async function serveWorker(modules, flags = []) {
+  const cwd = writeFiles(scratchFolder('workerd'), {
+    ...modules,
+    'config.capnp': configuration(Object.keys(modules), flags),
+  })
   const { child, log, exited } = start(await toolBinary('workerd'), ['serve', 'config.capnp', '--control-fd=3'], {
     cwd,
     stdio: ['ignore', 'pipe', 'pipe', 'pipe'],

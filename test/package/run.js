@@ -84,7 +84,7 @@ const full = await consumerOf(tarball, DYNAMODB, '@types/node@20')
 await check('the tarball runs the first example', () => runsFirstExample(plain))
 
 await check('an install from a git URL runs the first example', async () => {
-  await runsFirstExample(await consumerOf('--allow-git=all', await gitUrl()))
+  await runsFirstExample(await consumerOf(await gitUrl()))
 })
 
 await check('only keybraid/dynamodb needs the optional DynamoDB client', async () => {

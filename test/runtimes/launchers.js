@@ -32,12 +32,12 @@ export async function inCommand(program, cwd, script, input) {
   return JSON.parse(readFileSync(result, 'utf8'))
 }
 
-/** Rewrites the script, but not the packages that it imports, as CommonJS. */
-export async function byRequire(program, project, script, input) {
+/** Rewrites the script, but not the packages that it imports, as CommonJS, and gives the new one's path. */
+export async function asCommonJs(project, script) {
   const { code } = await bundle(script, 'browser', { format: 'cjs', platform: 'node', packages: 'external' })
   assert.match(code, /require\("keybraid"\)/)
   writeFiles(project, { 'required.cjs': `${code}\nmodule.exports = module.exports.default` })
-  return inCommand(program, project, join(project, 'required.cjs'), input)
+  return join(project, 'required.cjs')
 }
 
 export function inEdge(project, script, input) {
@@ -45,14 +45,22 @@ export function inEdge(project, script, input) {
 }
 
 /** Runs in workerd what `wrangler deploy` would upload. */
-export async function byWrangler(project, input) {
+export async function byWrangler(project, input, flags = []) {
   const outdir = scratchFolder('wrangler')
-  const settings = { name: 'suite', main: 'apps/worker.js', compatibility_date: COMPATIBILITY_DATE }
+  const settings = {
+    name: 'suite',
+    main: 'apps/worker.js',
+    compatibility_date: COMPATIBILITY_DATE,
+    compatibility_flags: flags,
+  }
   writeFiles(project, { 'wrangler.json': JSON.stringify(settings) })
   const args = [join(toolModules, 'wrangler/wrangler-dist/cli.js'), 'deploy', '--dry-run', '--outdir', outdir]
   await run(await toolBinary('node'), args, { cwd: project, env: emptyHome() })
   const names = ['worker.js', ...readdirSync(outdir).filter((name) => name.endsWith('.wasm'))]
-  const worker = await serveWorker(Object.fromEntries(names.map((name) => [name, readFileSync(join(outdir, name))])))
+  const worker = await serveWorker(
+    Object.fromEntries(names.map((name) => [name, readFileSync(join(outdir, name))])),
+    flags,
+  )
   try {
     const response = await fetch(worker.url, { method: 'POST', body: JSON.stringify(input) })
     assert.ok(response.ok, worker.log.output)
@@ -116,7 +124,9 @@ export async function byWebpack(project, input) {
     output: { path },
   })
   // Its advice on size is about the suite and the AWS SDK.
-  const warnings = stats.compilation.warnings.filter(({ name }) => !/SizeLimit|NoAsyncChunks/.test(name))
+  const warnings = stats.compilation.warnings.filter(
+    ({ message }) => !/size limit|performance recommendations/.test(message),
+  )
   assert.deepEqual([...stats.compilation.errors, ...warnings].map(String), [])
   return runFolder(path, input)
 }

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { bundle } from '../../tools/bundle.js'
 import { runInChromium } from '../../tools/chromium.js'
 import { runInWorkerd } from '../../tools/workerd.js'
-import { inCommand } from './launchers.js'
+import { asCommonJs, inCommand } from './launchers.js'
 
 export async function twoCopies(project) {
   for (const program of ['system', 'node']) {
@@ -18,6 +18,12 @@ export async function byHand(project) {
   assert.equal(before.code, 'UNSUPPORTED')
   assert.match(before.message, /keybraid\/core\.wasm.*setWasmModule/)
   assert.deepEqual(after, { text: 'secret' })
+}
+
+/** The root entry point only: the AWS SDK's own CommonJS build does not bundle for a browser. */
+export async function requiredInBrowser(project) {
+  const script = await asCommonJs(project, join(project, 'apps/attempt.js'))
+  assert.deepEqual(await runInChromium(script), { text: 'secret' })
 }
 
 export async function underCsp(project) {

@@ -36,7 +36,8 @@ async function startKeyService(memory) {
     if (path === 'wait') return Response.json(++state.waiting)
     if (path === 'leave' || path === 'abort') return until(() => state.goOn).then(() => new Response())
     const number = ++state.fetches
-    await until(() => state.answers(number))
+    await until(() => state.answers(number) || request.signal.aborted)
+    if (request.signal.aborted) state.dropped = true
     return path === 'branch-key' ? Response.json({ ...BRANCH_KEY, key: encode(BRANCH_KEY.key) }) : memory.fetch(request)
   })
   return { ...server, stateOf }
@@ -54,6 +55,7 @@ const firstIsLost =
       if (!beforeOthers) await until(() => state.waiting >= WAITERS)
       state.goOn = true
       await lose(first, connection)
+      await until(() => state.dropped)
     }
     if (beforeOthers) await others().then(sendMany)
     else await Promise.all([others(), sendMany()])

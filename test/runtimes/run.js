@@ -29,24 +29,26 @@ function suite(runtime, start) {
   }
 }
 
-const imported = (program) => (project, script, input) => launch.inCommand(program, project, script, input)
-const required = (program) => (project, script, input) => launch.byRequire(program, project, script, input)
+const command = (program) => (project, script, input) => launch.inCommand(program, project, script, input)
+const required = (start) => async (project, script, input) =>
+  start(project, await launch.asCommonJs(project, script), input)
 const workerd = (_, script, input) => runInWorkerd(script, input)
 const chromium = (options) => (_, script, input) => runInChromium(script, input, options)
-const bundled = (start) => (project, _, input) => start(project, input)
+const bundled = (start, flags) => (project, _, input) => start(project, input, flags)
 const withoutSubtle = (runtime) => ({ ...runtime, withoutSubtle: true })
 
 const TARGETS = {
-  'node-import': suite(NODE, imported('system')),
-  'node-require': suite(NODE, required('system')),
-  'node-without-subtle': suite(withoutSubtle(NODE), imported('system')),
-  'node-current-import': suite(NODE, imported('node')),
-  'node-current-require': suite(NODE, required('node')),
-  deno: suite({ lacks: ['window'] }, imported('deno')),
-  bun: suite(NODE, imported('bun')),
+  'node-import': suite(NODE, command('system')),
+  'node-require': suite(NODE, required(command('system'))),
+  'node-without-subtle': suite(withoutSubtle(NODE), command('system')),
+  'node-current-import': suite(NODE, command('node')),
+  'node-current-require': suite(NODE, required(command('node'))),
+  deno: suite({ lacks: ['window'] }, command('deno')),
+  bun: suite(NODE, command('bun')),
   workerd: suite(EDGE, workerd),
   'workerd-without-subtle': suite(withoutSubtle(EDGE), workerd),
   wrangler: suite(EDGE, bundled(launch.byWrangler)),
+  'wrangler-nodejs-compat': suite({ ...EDGE, lacks: ['window'] }, bundled(launch.byWrangler, ['nodejs_compat'])),
   'edge-runtime': suite(EDGE, launch.inEdge),
   'chromium-page': suite(PAGE, chromium()),
   'chromium-worker': suite(WORKER, chromium({ worker: true })),
@@ -57,6 +59,7 @@ const TARGETS = {
   webpack: suite(PAGE, bundled(launch.byWebpack)),
   'node-two-copies': ({ project }) => loading.twoCopies(project),
   'workerd-by-hand': ({ project }) => loading.byHand(project),
+  'chromium-require': ({ project }) => loading.requiredInBrowser(project),
   'chromium-csp': ({ project }) => loading.underCsp(project),
   'workerd-requests': async ({ project }) => (await import('./requests.js')).acrossRequests(project),
 }

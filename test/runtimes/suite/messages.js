@@ -120,19 +120,18 @@ test('calls that overlap do not disturb each other', async () => {
   )
 })
 
-/** `Uint8Array` of another realm, where the runtime can make one. */
 function foreignUint8Array() {
-  if (!globalThis.document) return builtin('node:vm')?.runInNewContext('Uint8Array')
+  if (!globalThis.document) return builtin('node:vm').runInNewContext('Uint8Array')
   return document.body.appendChild(document.createElement('iframe')).contentWindow.Uint8Array
 }
 
 test('bytes are accepted as any view, and from another realm', async ({ fixtures, runtime }) => {
-  const Foreign = foreignUint8Array()
-  equal(Foreign !== undefined && Foreign !== Uint8Array, !runtime.oneRealm)
+  const Foreign = runtime.oneRealm ? Uint8Array : foreignUint8Array()
+  equal(Foreign !== Uint8Array, !runtime.oneRealm)
   const forms = [
-    (bytes) => bytes.buffer,
     (bytes) => new DataView(Uint8Array.from([7, ...bytes, 7]).buffer, 1, bytes.length),
-    ...(Foreign ? [(bytes) => new Foreign(bytes), (bytes) => new Foreign(bytes).buffer] : []),
+    (bytes) => new Foreign(bytes),
+    (bytes) => new Foreign(bytes).buffer,
   ]
   for (const form of forms) {
     const { ciphertext } = await encrypt(aes(), form(pattern(LARGE)))

@@ -14,8 +14,9 @@ function count(counter, owner, names) {
   }
 }
 
-/** A module of Node's, where there is one, in a way that bundlers leave alone. */
-export const builtin = (name) => globalThis.process?.getBuiltinModule?.(name)
+/** A module of Node's, in a way that bundlers leave alone. Those of workerd's nodejs_compat are partly stubs. */
+export const builtin = (name) =>
+  globalThis.navigator?.userAgent === 'Cloudflare-Workers' ? undefined : globalThis.process?.getBuiltinModule(name)
 
 count('wasm', WebAssembly, ['Module', 'Instance', 'compile', 'instantiate'])
 count('random', crypto, ['getRandomValues', 'randomUUID'])
