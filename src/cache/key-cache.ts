@@ -48,8 +48,7 @@ export class KeyCache<V> {
     const { key, bytes = 0 } = lookup
     const ready = this.#fresh(key)
     if (ready && this.#admit(ready.entry, bytes)) {
-      lookup.report('hit')
-      const result = lookup.use(ready.value)
+      const result = this.#holding(ready.entry, lookup, 'hit', () => lookup.use(ready.value))
       if (ready.age > this.#rules.ttlMs - (this.#rules.refreshMs ?? 0)) this.#refresh(ready.entry, lookup)
       return result
     }
@@ -58,8 +57,19 @@ export class KeyCache<V> {
       entry = this.#begin(key)
       this.#admit(entry, bytes)
     }
-    lookup.report(entry.patienceLeft > 0 ? 'hit' : 'miss')
-    return this.#await(entry, lookup)
+    return this.#holding(entry, lookup, entry.patienceLeft > 0 ? 'hit' : 'miss', () => this.#await(entry, lookup))
+  }
+
+  /** Keeps the value from being wiped, from before the report: a hook may use this cache, and so evict it. */
+  #holding<T>(entry: Entry<V>, lookup: Lookup<V, T>, outcome: 'hit' | 'miss', work: () => Awaitable<T>): Awaitable<T> {
+    entry.hold()
+    return always(
+      () => {
+        lookup.report(outcome)
+        return work()
+      },
+      () => entry.release(),
+    )
   }
 
   /** The value, if it is there now. Use it at once. */
@@ -107,11 +117,7 @@ export class KeyCache<V> {
       if ('error' in outcome) throw outcome.error
       return lookup.use(outcome.value)
     }
-    entry.hold()
-    return always(
-      () => after(entry.patienceLeft === 0 ? this.#lead(entry, lookup) : this.#follow(entry, lookup), finish),
-      () => entry.release(),
-    )
+    return after(entry.patienceLeft === 0 ? this.#lead(entry, lookup) : this.#follow(entry, lookup), finish)
   }
 
   /** Fetches, and is done when the entry settles, whoever settles it. */
