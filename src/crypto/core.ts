@@ -28,18 +28,25 @@ function call(
   run: (exports: Instance['exports']) => number,
 ): Bytes | undefined {
   const outputAt = inputs.reduce((length, input) => length + input.length, 0)
-  const { exports, workspace } = instanceFor(outputAt + outputLength)
+  const instance = instanceFor(outputAt + outputLength)
+  const { exports, workspace } = instance
+  let status: number
+  let output: Bytes
+  instance.busy = true
   try {
     let at = 0
     for (const input of inputs) {
       workspace.set(input, at)
       at += input.length
     }
-    const status = run(exports)
-    return accepted(status) ? workspace.slice(outputAt, outputAt + (status || outputLength)) : undefined
-  } finally {
+    status = run(exports)
+    output = status < 0 ? EMPTY : workspace.slice(outputAt, outputAt + (status || outputLength))
     exports.wipe(outputAt + outputLength)
+    instance.busy = false
+  } finally {
+    if (instance.busy) instance.memory.fill(0)
   }
+  return accepted(status) ? output : undefined
 }
 
 /** AES-GCM in the core. It reads `key` on every call, so wiping the key ends it. */
@@ -63,19 +70,24 @@ export class CoreCipher implements Cipher {
     const key = this.#key
     const start = key.length + iv.length + aad.length
     const end = start + input.length + (open ? 0 : TAG_LENGTH)
-    if (!this.#instance || this.#instance.workspace.length < end) this.#instance = instanceFor(end)
-    const { exports, workspace } = this.#instance
+    let instance = this.#instance
+    if (!instance || instance.busy || instance.workspace.length < end) instance = this.#instance = instanceFor(end)
+    const { exports, workspace } = instance
+    let status: number
+    instance.busy = true
     try {
       workspace.set(key)
       workspace.set(iv, key.length)
       workspace.set(aad, key.length + iv.length)
       workspace.set(input, start)
-      if (!accepted(exports.gcm(Number(open), key.length, iv.length, aad.length, end - start))) return false
-      out.set(workspace.subarray(start, open ? end - TAG_LENGTH : end), at)
-      return true
-    } finally {
+      status = exports.gcm(Number(open), key.length, iv.length, aad.length, end - start)
+      if (status >= 0) out.set(workspace.subarray(start, open ? end - TAG_LENGTH : end), at)
       exports.wipe(end)
+      instance.busy = false
+    } finally {
+      if (instance.busy) instance.memory.fill(0)
     }
+    return accepted(status)
   }
 }
 

@@ -7,6 +7,13 @@ import { invalidArgument, KeybraidError, kindOf, tagOf } from '../common/errors.
 export interface Instance {
   readonly exports: typeof Wasm
   readonly workspace: Bytes
+  /** All of its memory. */
+  readonly memory: Bytes
+  /**
+   * Set for the length of a call. It stays set if the caller's stack overflows in the middle of one, which
+   * leaves the instance unwiped and unable to run again.
+   */
+  busy: boolean
 }
 
 /** Room for the largest context or a frame of 128 KiB. */
@@ -38,6 +45,10 @@ export function setWasmModule(module: object): void {
  * @internal
  */
 export function instanceFor(length: number): Instance {
+  if (compiled && shared?.busy) {
+    shared.memory.fill(0)
+    shared = instantiate(compiled, SHARED_WORKSPACE)
+  }
   if (!compiled || !shared) {
     try {
       compiled = platform.loadCore()
@@ -63,5 +74,6 @@ function instantiate(module: WebAssembly.Module, length: number): Instance {
     throw new KeybraidError('LIMIT_EXCEEDED', message)
   }
   // Nothing allocates after `reserve`, so the memory never grows and this view stays attached.
-  return { exports, workspace: new Uint8Array(exports.memory.buffer, address, length) }
+  const memory = new Uint8Array(exports.memory.buffer)
+  return { exports, memory, workspace: memory.subarray(address, address + length), busy: false }
 }
