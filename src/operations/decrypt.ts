@@ -29,7 +29,7 @@ export async function decrypt(
 export function decryptBytes(source: DecryptionSource, message: Bytes, settings: Settings): Awaitable<DecryptResult> {
   const encoded = readHeader(message, settings)
   const rest = message.subarray(encoded.bytes.length)
-  const opening = openMessage(source, encoded, settings, { bodyLength: rest.length, checkSignature: true })
+  const opening = () => openMessage(source, encoded, settings, { bodyLength: rest.length, checkSignature: true })
   return withInput(rest, opening, (reader, body) =>
     always(
       () => readBody(reader, body),

@@ -28,7 +28,8 @@ export async function encrypt(
 
 export function encryptBytes(source: EncryptionSource, data: Bytes, settings: Settings): Awaitable<EncryptResult> {
   checkPlaintextLength(data.length, settings)
-  return withInput(data, startMessage(source, settings, data.length), (writer, plaintext) =>
+  const starting = () => startMessage(source, settings, data.length)
+  return withInput(data, starting, (writer, plaintext) =>
     always(
       () => writeMessage(writer, plaintext),
       () => writer.close(),
@@ -44,7 +45,7 @@ function writeMessage(writer: MessageWriter, plaintext: Bytes): Awaitable<Encryp
   const ciphertext = allocate(endAt + writer.endLength(plaintext.length - split))
   ciphertext.set(headerBytes)
   const rest = plaintext.subarray(split)
-  const framed = writer.frames(plaintext.subarray(0, split), ciphertext, headerBytes.length)
-  const ended = withInput(rest, framed, (_, last) => writer.end(last, ciphertext, endAt))
+  const framing = () => writer.frames(plaintext.subarray(0, split), ciphertext, headerBytes.length)
+  const ended = withInput(rest, framing, (_, last) => writer.end(last, ciphertext, endAt))
   return after(ended, () => ({ ciphertext, header }))
 }

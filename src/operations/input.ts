@@ -29,17 +29,19 @@ export function messageBytes(message: unknown): Bytes {
 }
 
 /**
- * Goes on with `input` once `prerequisite` is there. If that takes a wait, a small input is copied
+ * Goes on with `input` once what `prepare` gives is there. If that takes a wait, a small input is copied
  * first, because callers zero and reuse their buffers.
  */
 export function withInput<T, U>(
   input: Bytes,
-  prerequisite: Awaitable<T>,
+  prepare: () => Awaitable<T>,
   next: (value: T, input: Bytes) => Awaitable<U>,
 ): Awaitable<U> {
-  if (!isPending(prerequisite)) return next(prerequisite, input)
+  // Taken first, since `prepare` may run the caller's keyrings and hooks.
   const { length } = input
-  const held = length <= MAX_SNAPSHOT ? input.slice() : input
+  const prerequisite = prepare()
+  if (!isPending(prerequisite)) return next(prerequisite, stillAttached(input, length))
+  const held = input.length > 0 && length <= MAX_SNAPSHOT ? input.slice() : input
   return Promise.resolve(prerequisite).then((value) => next(value, stillAttached(held, length)))
 }
 
