@@ -26,18 +26,22 @@ export function orderedContext(context: Context, order: ContextOrder): Bytes {
 
 /** Calls `open` with the context in byte order, then in each other order that a writer may have used. */
 export function inAnyOrder<T>(context: Context, open: (serialized: Bytes) => T | undefined): T | undefined {
-  const canonical = serializeContext(context)
-  let opened = open(canonical)
-  if (opened !== undefined || Object.keys(context).length < 2) return opened
-  const tried = [canonical]
-  // Writers that sorted the header by their own locale left that order in it, which comes last here.
-  for (const other of [
-    inLocale(context, 'en'),
-    inLocale(context, undefined),
-    serializePairs(Object.entries(context)),
-  ]) {
-    if (opened === undefined && !tried.some((bytes) => sameBytes(bytes, other))) opened = open(other)
-    tried.push(other)
-  }
+  let opened = open(serializeContext(context))
+  if (opened === undefined) for (const other of otherOrders(context)) opened ??= open(other)
   return opened
+}
+
+// Sorted once for a message: its header could otherwise ask for a sort with each of its wrapped keys.
+const known = /* @__PURE__ */ new WeakMap<Context, readonly Bytes[]>()
+
+function otherOrders(context: Context): readonly Bytes[] {
+  const remembered = known.get(context)
+  if (remembered) return remembered
+  const pairs = Object.entries(context)
+  if (pairs.length < 2) return []
+  // Writers that sorted the header by their own locale left that order in it, which comes last here.
+  const all = [serializeContext(context), inLocale(context, 'en'), inLocale(context, undefined), serializePairs(pairs)]
+  const others = all.filter((order, at) => all.findIndex((bytes) => sameBytes(bytes, order)) === at).slice(1)
+  if (Object.isFrozen(context)) known.set(context, others)
+  return others
 }
