@@ -77,7 +77,12 @@ class Attempt {
     this.unstored = unstored
     this.context =
       unstored === NO_CONTEXT ? context : makeContext([...Object.entries(context), ...Object.entries(unstored)])
-    serializeContext(this.context)
+    try {
+      serializeContext(this.context)
+    } catch {
+      // The stored pairs fit, so no message had the others as well.
+      throw notInMessage(Object.keys(unstored))
+    }
     this.search = { wrappedKeys, attempts: [], check: (dataKey) => this.#check(dataKey), only }
   }
 

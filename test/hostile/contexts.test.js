@@ -20,3 +20,9 @@ test('a header cannot have its context sorted again for each wrapped key', async
   expect(counts[0]).toBeGreaterThan(0)
   expect(counts[1]).toBe(counts[0])
 })
+
+test("a full context that lacks an expected pair is the message's mismatch, not the caller's mistake", async () => {
+  const { bytes } = forge({ context: { a: 'x'.repeat(65_528) } })
+  await decrypt(keyring, bytes)
+  await expectCode(decrypt(keyring, bytes, { context: { tenant: 'a' } }), 'CONTEXT_MISMATCH', /"tenant"/)
+})
