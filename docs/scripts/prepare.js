@@ -1,0 +1,37 @@
+// Makes what the site needs and Git does not hold: its dependencies, the built package and the API reference.
+import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { run } from '../../tools/processes.js'
+
+export const docs = fileURLToPath(new URL('..', import.meta.url))
+const modules = join(docs, 'node_modules')
+export const vitepress = join(modules, 'vitepress/bin/vitepress.js')
+export const tsc = join(modules, 'typescript/bin/tsc')
+
+async function install() {
+  const stamp = join(modules, '.installed')
+  const wanted = `${process.platform} ${process.arch}\n${readFileSync(join(docs, 'package-lock.json'))}`
+  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return
+  console.error("Installing the site's dependencies ...")
+  await run('npm', ['ci', '--ignore-scripts', '--no-audit', '--no-fund'], { cwd: docs })
+  writeFileSync(stamp, wanted)
+}
+
+/** A copy in node_modules, so that snippets reach the package through its export map, as users' code does. */
+async function installPackage() {
+  await run(process.execPath, [join(docs, '../scripts/build.js')])
+  const target = join(modules, 'keybraid')
+  rmSync(target, { recursive: true, force: true })
+  for (const path of ['package.json', 'dist']) cpSync(join(docs, '..', path), join(target, path), { recursive: true })
+}
+
+async function generateReference() {
+  process.stderr.write(await run(process.execPath, [join(modules, 'typedoc/bin/typedoc')], { cwd: docs }))
+}
+
+export async function prepare() {
+  if (!existsSync(join(docs, '../node_modules'))) throw new Error('Run `npm ci` in the root of the checkout first.')
+  await install()
+  await Promise.all([installPackage(), generateReference()])
+}

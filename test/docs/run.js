@@ -1,0 +1,30 @@
+// `npm run test:docs`: runs every snippet where it belongs, then builds the site and uses it in Chromium.
+import { docs, prepare, tsc } from '../../docs/scripts/prepare.js'
+import { listSnippets } from '../../docs/scripts/snippets.js'
+import { withPage } from '../../tools/chromium.js'
+import { run } from '../../tools/processes.js'
+import { check, finish } from '../../tools/report.js'
+import { checkEditor } from './editor.js'
+import { checkPlayground } from './playground.js'
+import { buildSite, checkSite, serveSite, watchPage } from './site.js'
+import { checkSnippets } from './snippets.js'
+
+await prepare()
+const snippets = listSnippets()
+
+const [folder] = await Promise.all([
+  buildSite(),
+  checkSnippets(snippets).then(() =>
+    check("the site's own code type-checks", async () => void (await run(process.execPath, [tsc, '-p', docs]))),
+  ),
+])
+
+const server = await serveSite(folder)
+await withPage('about:blank', async (page) => {
+  const site = { ...watchPage(page, server.url), page, folder }
+  await checkEditor(site, snippets)
+  await checkPlayground(site)
+  await checkSite(site)
+})
+server.stop()
+finish()
