@@ -14,6 +14,7 @@ export const REGULAR_OVERHEAD = REGULAR_PREFIX + TAG_LENGTH
 export const FINAL_PREFIX = 24
 export const FINAL_OVERHEAD = FINAL_PREFIX + TAG_LENGTH
 const BLOCK_PREFIX = 20
+export const BLOCK_OVERHEAD = BLOCK_PREFIX + TAG_LENGTH
 const FINAL_MARK = MAX_UINT32
 /** The most that AES-GCM can protect under one IV. */
 const MAX_BLOCK_LENGTH = 2 ** 36 - 32

@@ -3,6 +3,7 @@ import { type Bytes, type BytesLike, concat, copyBytes, EMPTY } from '../common/
 import { checkInteger } from '../common/checks.js'
 import { invalidArgument, KeybraidError } from '../common/errors.js'
 import {
+  BLOCK_OVERHEAD,
   checkFrameLength,
   FINAL_OVERHEAD,
   findFooterLength,
@@ -119,7 +120,7 @@ async function fetchLayout(reader: MessageReader, stored: Stored, settings: Sett
   const { byteLength: bodyAt, frameLength, suite } = reader.opened.header
   const tailAt = Math.max(bodyAt, stored.size - MAX_FOOTER_LENGTH)
   const footerLength = suite.signature ? findFooterLength(await stored.fetch(tailAt, stored.size)) : 0
-  const room = Math.max(0, stored.size - footerLength - bodyAt - FINAL_OVERHEAD)
+  const room = Math.max(0, stored.size - footerLength - bodyAt - (frameLength === 0 ? BLOCK_OVERHEAD : FINAL_OVERHEAD))
   if (frameLength === 0) checkFrameLength(room, settings.maxFrameLength)
   const count = frameLength === 0 ? 0 : Math.floor(room / (frameLength + REGULAR_OVERHEAD))
   const bytes = await stored.fetch(bodyAt + count * (frameLength + REGULAR_OVERHEAD), stored.size)
