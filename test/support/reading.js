@@ -18,8 +18,10 @@ export const readWhole = (keyring, bytes, options) =>
 export const readStream = (keyring, bytes, options, chunkLength = bytes.length) =>
   released(async (chunks) => {
     const { readable, writable } = decryptStream(keyring, options)
+    const pieces = []
+    for (let at = 0; at < bytes.length; at += chunkLength) pieces.push(bytes.subarray(at, at + chunkLength))
     const writing = async (writer) => {
-      for (let at = 0; at < bytes.length; at += chunkLength) await writer.write(bytes.subarray(at, at + chunkLength))
+      for (const piece of pieces) await writer.write(piece)
       await writer.close()
     }
     const reading = async (reader) => {
@@ -33,7 +35,8 @@ export const readStream = (keyring, bytes, options, chunkLength = bytes.length) 
 /** Reads all of the plaintext, `step` bytes at a time. */
 export const readRanges = (keyring, bytes, options, step = Infinity) =>
   released(async (chunks) => {
-    const source = { size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) }
-    const range = await openRange(keyring, source, options)
+    // A transferred buffer is empty and has no subarrays.
+    const read = async (offset, length) => (bytes.length > 0 ? bytes.subarray(offset, offset + length) : bytes)
+    const range = await openRange(keyring, { size: bytes.length, read }, options)
     for (let at = 0; at < range.size; at += step) chunks.push(await range.read(at, at + step))
   })
