@@ -18,7 +18,7 @@ export default defineConfig({
   transformPageData(page) {
     // Front matter would show as a table in the repository.
     if (page.relativePath === 'playground.md') Object.assign(page.frontmatter, { aside: false })
-    if (page.relativePath.startsWith('api/')) Object.assign(page.frontmatter, { outline: [2, 3], pageClass: 'api' })
+    if (page.relativePath.startsWith('api/')) Object.assign(page.frontmatter, { outline: [2, 3] })
   },
   themeConfig: {
     logo: '/icon.svg',

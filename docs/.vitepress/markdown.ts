@@ -26,7 +26,7 @@ export function repositoryLinks(md: MarkdownRenderer): void {
       const href = link.type === 'link_open' && link.attrGet('href')
       if (!href || /^(\w+:|#|\/)/.test(href)) continue
       const target = posix.join(folder, href).replace(/^SECURITY\.md/, 'docs/security.md')
-      if (/^docs\/[^#]+\.(md|svg)(#|$)/.test(target)) {
+      if (/^docs\/[^#]+\.md(#|$)/.test(target)) {
         link.attrSet('href', posix.relative(posix.join('docs', posix.dirname(relativePath)), target))
         continue
       }

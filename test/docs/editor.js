@@ -67,18 +67,22 @@ export async function checkEditor({ page, open }, snippets) {
     await staysText(figure.locator('.kb-output'))
   })
 
+  const workersEnd = () => Promise.all(page.workers().map((worker) => worker.waitForEvent('close')))
+
   await check('Stop ends an endless loop', async () => {
     await figure.getByRole('textbox').fill("console.log(['loop', 'ing'].join(''))\nwhile (true) {}")
     await press('Run')
     await figure.getByText('looping').waitFor()
     await press('Stop')
     assert.deepEqual(await result(), { state: 'failed', text: 'looping\nStopped.\n' })
+    await workersEnd()
   })
 
   await check('the time limit ends an endless loop that prints, and Run works afterwards', async () => {
     const { state, text } = await run("while (true) console.log('again')")
     assert.equal(state, 'failed')
     assert.match(text, /\(Further output is not shown\.\)\nStopped after 10 seconds\.\n$/)
+    await workersEnd()
     assert.deepEqual(await run(first.shown), { state: 'done', text: first.output })
   })
 }

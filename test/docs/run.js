@@ -9,6 +9,9 @@ import { checkPlayground } from './playground.js'
 import { buildSite, checkSite, serveSite, watchPage } from './site.js'
 import { checkSnippets } from './snippets.js'
 
+process.env.AWS_EC2_METADATA_DISABLED = 'true'
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED = 'true'
+
 await prepare()
 const snippets = listSnippets()
 

@@ -2,7 +2,7 @@
 import { type Header, inspect } from 'keybraid'
 
 export const PARTS = {
-  header: 'Header',
+  header: 'Other header fields',
   context: 'Context',
   key: 'Wrapped keys',
   body: 'Body',

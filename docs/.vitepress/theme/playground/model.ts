@@ -45,8 +45,8 @@ function keyCode(key: Key, indent: string): string {
   const names = `namespace: '${NAMESPACE}', name: ${literal(key.name)}`
   const [factory, ...lines] = {
     kms: ['kms', `keyId: ${literal(arnOf(key))}`],
-    aes: ['rawAes', names, `key: key${key.id}`],
-    rsa: ['rawRsa', names, `padding: '${PADDING}', ...pair${key.id}`],
+    aes: ['rawAes', names, `key: secret${key.id}`],
+    rsa: ['rawRsa', names, `padding: '${PADDING}', ...keyPair${key.id}`],
   }[key.kind]
   return `${factory}({${lines.map((line) => `\n${indent}  ${line},`).join('')}\n${indent}})`
 }

@@ -68,16 +68,21 @@ export default defineComponent(() => {
     <div class="kb-playground">
       <section id="keyring">
         <h2>Keyring</h2>
-        <p>Untick a key to switch it off. The message below is decrypted again after each change.</p>
+        <p>
+          Untick a key to switch it off. After each change, this keyring tries to open the message below. Press Encrypt
+          to wrap a new message for the keys as they are now.
+        </p>
         <div class="kb-columns">
-          <Tree members={members} outcomes={opening.value?.outcomes ?? new Map()} />
+          <div>
+            <Tree members={members} outcomes={opening.value?.outcomes ?? new Map()} />
+            <pre class={['kb-text kb-result', { failed: opening.value?.failed }]} aria-live="polite">
+              {opening.value?.text ?? 'Making keys…'}
+            </pre>
+          </div>
           <div class="kb-scroll">
             <Code source={`const keyring = ${builderCode(members)}`} />
           </div>
         </div>
-        <pre class={['kb-text kb-result', { failed: opening.value?.failed }]} aria-live="polite">
-          {opening.value?.text ?? 'Making keys…'}
-        </pre>
       </section>
       <section id="message">
         <h2>Message</h2>
