@@ -40,6 +40,7 @@ export function checkContext(context: unknown): Context {
   if (tagOf(context) !== 'Object') {
     throw invalidArgument(`context must be a plain object of strings, but is ${kindOf(context)}.`)
   }
+  refuseInheritedPairs(context as object)
   const pairs: [string, unknown][] = Object.entries(context as object)
   for (const [key, value] of pairs) {
     if (typeof value !== 'string') {
@@ -48,6 +49,17 @@ export function checkContext(context: unknown): Context {
     if (!isWellFormed(key) || !isWellFormed(value)) checkWellFormed(`${key} ${value}`, `The context pair ${quote(key)}`)
   }
   return makeContext(pairs as unknown as Pair[])
+}
+
+/** A class's getters and a prototype's strings read like pairs, but would be neither bound nor checked. */
+function refuseInheritedPairs(context: object): void {
+  const parent: object | null = Object.getPrototypeOf(context)
+  if (parent === null || parent === Object.prototype) return
+  for (const [key, { get, value }] of Object.entries(Object.getOwnPropertyDescriptors(parent))) {
+    if (key === '__proto__' || !(get || typeof value === 'string')) continue
+    throw invalidArgument(`context inherits ${quote(key)}, which would be left out. Copy its pairs to a plain object.`)
+  }
+  refuseInheritedPairs(parent)
 }
 
 export function filterContext(context: Context, keep: (key: string) => boolean): Context {

@@ -1,4 +1,5 @@
-import { decrypt, rawAes } from 'keybraid'
+import { runInNewContext } from 'node:vm'
+import { decrypt, encrypt, rawAes } from 'keybraid'
 import { expect, onTestFinished, test, vi } from 'vitest'
 import { FORGE_KEY, forge } from '../support/forge.js'
 import { expectCode } from '../support/helpers.js'
@@ -25,4 +26,28 @@ test("a full context that lacks an expected pair is the message's mismatch, not 
   const { bytes } = forge({ context: { a: 'x'.repeat(65_528) } })
   await decrypt(keyring, bytes)
   await expectCode(decrypt(keyring, bytes, { context: { tenant: 'a' } }), 'CONTEXT_MISMATCH', /"tenant"/)
+})
+
+test('pairs that a context only inherits are refused, not left unbound or unchecked', async () => {
+  class Scope {
+    get tenant() {
+      return 'a'
+    }
+  }
+  const { bytes } = forge({ context: { tenant: 'b' } })
+  for (const context of [new Scope(), new (class extends Scope {})(), Object.create({ tenant: 'a' })]) {
+    await expectCode(encrypt(keyring, '', { context }), 'INVALID_ARGUMENT', /inherits "tenant"/)
+    await expectCode(decrypt(keyring, bytes, { context }), 'INVALID_ARGUMENT', /inherits "tenant"/)
+  }
+})
+
+test('own pairs count whatever made the object', async () => {
+  class Fields {
+    tenant = 'a'
+    method() {}
+  }
+  const bare = Object.assign(Object.create(null), { tenant: 'a' })
+  for (const context of [new Fields(), bare, runInNewContext('({ tenant: "a" })')]) {
+    expect((await encrypt(keyring, '', { context, suite: 0x0478 })).header.context).toEqual({ tenant: 'a' })
+  }
 })
