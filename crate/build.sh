@@ -11,6 +11,7 @@ flags=(
   -Ctarget-feature=+simd128,-reference-types
   -Clink-arg=-zstack-size=262144
   --cfg 'sha2_backend_soft="compact"'
+  --cfg 'aes_backend_soft="compact"'
 )
 CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}") RUSTC_BOOTSTRAP=1 \
   wasm-pack --quiet build --mode no-install --release --target web --no-pack --out-dir target/pack --out-name core \
