@@ -16,7 +16,7 @@ export type { Header, WrappedKey } from './format/header.js'
 export { type Suite, type SuiteName, suites } from './format/suites.js'
 export type { ContextOrder } from './keyrings/context-order.js'
 export { type RawEcdhOptions, rawEcdh } from './keyrings/ecdh/raw-ecdh.js'
-export type { CacheEvent, KeybraidEvent, KeyringEvent } from './keyrings/events.js'
+export type { CacheEvent, EventHook, KeybraidEvent, KeyringEvent } from './keyrings/events.js'
 export type { KeyInput } from './keyrings/key-input/types.js'
 export type {
   EncryptOnlyKeyring,

@@ -1,5 +1,6 @@
 import type { FullKeyring, GeneratingKeyring, UnwrappingKeyring, WrappingKeyring } from '../keyrings/keyring.js'
 
+/** The second argument of each builder call. */
 export interface MemberOptions {
   /** How long the member may take. After that, encrypting fails and decrypting goes on to the next member. */
   timeoutMs?: number | undefined

@@ -25,6 +25,7 @@ const BRAND = /* @__PURE__ */ Symbol.for('keybraid.error')
 /** The one error class of the package. It never holds key material. */
 export class KeybraidError extends Error {
   override readonly name = 'KeybraidError'
+  /** What to branch on. */
   readonly code: ErrorCode
   /** On `UNWRAP_FAILED`, one entry for each innermost keyring, in the order tried. */
   declare readonly attempts?: readonly UnwrapAttempt[]

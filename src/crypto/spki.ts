@@ -1,6 +1,7 @@
 import { type Bytes, concat } from '../common/bytes.js'
 import { fromHex } from '../common/text.js'
 
+/** The curves that ECDH keys can be on. */
 export type Curve = 'P-256' | 'P-384' | 'P-521'
 
 /** All of a SubjectPublicKeyInfo (RFC 5480) that comes before an uncompressed point. */

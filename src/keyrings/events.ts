@@ -20,6 +20,7 @@ export interface CacheEvent {
 /** What `onEvent` hears. No event holds a secret or any of the context. More types may be added. */
 export type KeybraidEvent = KeyringEvent | CacheEvent
 
+/** The `onEvent` option. */
 export type EventHook = (event: KeybraidEvent) => void
 
 /** A fault in someone's metrics must not fail an encryption, nor become an unhandled rejection. */

@@ -31,6 +31,7 @@ export interface UnwrappedKey {
 export interface GeneratingKeyring {
   /** Names the key in errors and events. It must be safe to log. */
   readonly label: string
+  /** Makes a random data key and wraps it. */
   generate(request: KeyRequest): Awaitable<GeneratedKey>
 }
 
@@ -38,6 +39,7 @@ export interface GeneratingKeyring {
 export interface WrappingKeyring {
   /** Names the key in errors and events. It must be safe to log. */
   readonly label: string
+  /** Gives at least one wrapped copy of `dataKey`. */
   wrap(dataKey: Uint8Array, request: KeyRequest): Awaitable<WrappedKey[]>
 }
 

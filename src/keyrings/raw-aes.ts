@@ -8,6 +8,7 @@ import type { FullKeyring } from './keyring.js'
 import { generateLocally, unwrapFirst, wrongKey } from './parts.js'
 import { checkFieldText, checkNamespace } from './raw-names.js'
 
+/** Options of {@link rawAes}. */
 export interface RawAesOptions {
   /** Where the key lives, such as `HSM_01`. Stored in the message in the clear. */
   namespace: string

@@ -47,7 +47,7 @@ export function checkKeyring<A extends Ability>(value: unknown, ability: A, rule
         'A cached keyring is only for operations. Build the whole keyring first, then cache it once.',
       )
     }
-    throw invalidKeyring(`${quote(keyring.label)} has no ${ability} method. ${RULES[rule]}`)
+    throw invalidKeyring(`${RULES[rule]} (${quote(keyring.label)} has no ${ability} method.)`)
   }
   if (typeof keyring.build === 'function')
     throw invalidKeyring('This is a builder, not a keyring. Call .build() on it.')

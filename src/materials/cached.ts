@@ -22,6 +22,7 @@ import {
   encryptionSource,
 } from './source.js'
 
+/** The limits of {@link cached}. */
 export interface CachedOptions {
   /** How long a data key may be used. Revoking the wrapping key takes up to this long to have effect. */
   maxAgeMs: number

@@ -5,10 +5,11 @@ export const POLICIES = [
   'require-encrypt-require-decrypt',
   'require-encrypt-allow-decrypt',
   'forbid-encrypt-allow-decrypt',
-] as const
+] as const satisfies readonly CommitmentPolicy[]
 
 /** Whether messages must commit to one data key, so that no message can open to two plaintexts. */
-export type CommitmentPolicy = (typeof POLICIES)[number]
+export type CommitmentPolicy =
+  'require-encrypt-require-decrypt' | 'require-encrypt-allow-decrypt' | 'forbid-encrypt-allow-decrypt'
 
 export function mayEncrypt(policy: CommitmentPolicy, suite: Suite): boolean {
   return suite.committing !== (policy === 'forbid-encrypt-allow-decrypt')

@@ -22,7 +22,7 @@ export interface Client {
 
 /**
  * Binds default options to every operation. A call's own options replace them, except that `context`
- * and `requiredContextKeys` are merged, so that a call cannot drop a bound pair by naming another.
+ * and `requiredContextKeys` are merged: a call adds pairs, and replaces only those whose keys it names.
  */
 export function createClient(defaults: Options = {}): Client {
   const { context, requiredContextKeys } = checkSettings(defaults, 'createClient')

@@ -12,6 +12,7 @@ import { type MessageReader, openMessage } from './reader.js'
 import { checkSettings, type Settings, throwIfAborted } from './settings.js'
 import { type Outlet, type StreamPair, streamPair, type Transcoder } from './stream-pair.js'
 
+/** What {@link decryptStream} gives. */
 export interface DecryptStream extends StreamPair<BytesLike> {
   /** Settles once the header is authenticated, before any plaintext and without a read. */
   readonly opened: Promise<Opened>

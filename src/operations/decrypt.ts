@@ -10,6 +10,7 @@ import type { DecryptionKeyring, Options } from './options.js'
 import { type MessageReader, openMessage } from './reader.js'
 import { checkSettings, type Settings } from './settings.js'
 
+/** What {@link decrypt} gives. */
 export interface DecryptResult extends Opened {
   plaintext: Bytes
 }

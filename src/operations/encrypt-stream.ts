@@ -10,6 +10,7 @@ import { checkSettings, DEFAULT_FRAME_LENGTH, type Settings, throwIfAborted } fr
 import { type Outlet, type StreamPair, streamPair, type Transcoder } from './stream-pair.js'
 import { checkEncryption, checkPlaintextLength, type MessageWriter, startMessage } from './writer.js'
 
+/** What {@link encryptStream} gives. */
 export interface EncryptStream extends StreamPair<string | BytesLike> {
   /** Settles once the keyring has answered, which it is asked to do at the first write. */
   readonly header: Promise<Header>

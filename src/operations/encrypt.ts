@@ -8,6 +8,7 @@ import type { EncryptionKeyring, Options } from './options.js'
 import { checkSettings, type Settings } from './settings.js'
 import { checkPlaintextLength, type MessageWriter, startMessage } from './writer.js'
 
+/** What {@link encrypt} gives. */
 export interface EncryptResult {
   /** The whole message: header, body and any signature. */
   ciphertext: Bytes

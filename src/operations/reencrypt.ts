@@ -14,6 +14,7 @@ import { messageBytes } from './input.js'
 import type { DecryptionKeyring, EncryptionKeyring, Options } from './options.js'
 import { checkSettings, type Settings } from './settings.js'
 
+/** What {@link reencrypt} gives. */
 export interface ReencryptResult<Ciphertext> {
   ciphertext: Ciphertext
   /** The header of the new message. */

@@ -2,6 +2,7 @@ import type { KMS } from '@aws-sdk/client-kms'
 import type { Bytes, BytesLike } from '../common/bytes.js'
 import type { Context } from '../format/context.js'
 
+/** Where an in-memory KMS pretends to be. */
 export interface MemoryKmsOptions {
   /**
    * Where keys and clients are unless they say otherwise.
@@ -13,6 +14,7 @@ export interface MemoryKmsOptions {
   account?: string | undefined
 }
 
+/** How a symmetric key is made. */
 export interface MemoryKeyOptions {
   /** The key's whole ARN, in place of `region` and `multiRegion`. */
   arn?: string | undefined
@@ -24,6 +26,7 @@ export interface MemoryKeyOptions {
   material?: BytesLike | undefined
 }
 
+/** How a key pair is made. */
 export interface MemoryKeyPairOptions extends Omit<MemoryKeyOptions, 'material'> {
   /** An RSA key is for encryption, and an elliptic-curve key for key agreement. */
   spec: 'RSA_2048' | 'RSA_3072' | 'RSA_4096' | 'ECC_NIST_P256' | 'ECC_NIST_P384' | 'ECC_NIST_P521'

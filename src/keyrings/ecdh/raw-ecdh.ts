@@ -13,6 +13,7 @@ import { ephemeralParty, readParty } from './parties.js'
 import { readPublicPoint } from './points.js'
 import { compressPoint, ecdhUnwrapper, ecdhWrapper, type Party } from './wrapping.js'
 
+/** Options of {@link rawEcdh}. */
 export interface RawEcdhOptions {
   curve: Curve
   /** Your own key. A `CryptoKey` must be for ECDH and have the usage `deriveBits`. */

@@ -16,6 +16,7 @@ import type { BranchKey, BranchKeyStore } from './store.js'
 import { isUuid } from './uuid.js'
 import { PROVIDER_ID, unwrapUnder, versionOf, wrapUnder } from './wrapping.js'
 
+/** Options of {@link hierarchical}. */
 export interface HierarchicalOptions {
   store: BranchKeyStore
   /**

@@ -8,6 +8,7 @@ export interface BranchKey {
   key: Uint8Array
 }
 
+/** The last argument of each call to a store. */
 export interface StoreCallOptions {
   /** Aborts the call, which then rejects with the signal's reason. */
   signal?: AbortSignal | undefined
@@ -17,5 +18,6 @@ export interface StoreCallOptions {
 export interface BranchKeyStore {
   /** The version that new messages use. */
   getActive(id: string, options?: StoreCallOptions): Awaitable<BranchKey>
+  /** The version that a message names. */
   getVersion(id: string, version: string, options?: StoreCallOptions): Awaitable<BranchKey>
 }

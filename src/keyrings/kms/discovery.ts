@@ -31,6 +31,7 @@ export type KmsDiscoveryFilter =
       partition?: undefined
     }
 
+/** Options of {@link kmsDiscovery}. */
 export type KmsDiscoveryOptions = KmsDiscoveryFilter &
   KmsAccessOptions & {
     /**

@@ -12,6 +12,7 @@ import { checkCost, checkDemand, type PassphraseCost } from './cost.js'
 import { deriverFor } from './derivation.js'
 import { formatRecipe, NAMESPACE, parseRecipe, RECIPE_ROOM, type Recipe, SALT_LENGTH } from './key-name.js'
 
+/** Options of {@link passphrase}. */
 export interface PassphraseOptions {
   /** Which passphrase it is. Stored in the message in the clear. */
   name: string

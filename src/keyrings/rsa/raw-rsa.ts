@@ -16,12 +16,13 @@ import { readPkcs1Key } from './pkcs1.js'
 /** RSA-OAEP with one hash for both the label and the mask. */
 export type OaepPadding = 'oaep-sha1' | 'oaep-sha256' | 'oaep-sha384' | 'oaep-sha512'
 
+/** Options of {@link rawRsa}. */
 export interface RawRsaOptions {
   /** Where the key lives, such as `HSM_01`. Stored in the message in the clear. */
   namespace: string
   /** Which key it is. Stored in the message in the clear. */
   name: string
-  /** Messages do not record it, so readers must use the writer's. `'pkcs1'` only decrypts, and only on Node. */
+  /** Messages do not record it, so readers must use the writer's. `'pkcs1'` only decrypts, and only on Node and Bun. */
   padding: OaepPadding | 'pkcs1'
   /** Needed to encrypt. It is never derived from `privateKey`. */
   publicKey?: KeyInput | undefined
