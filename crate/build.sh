@@ -13,10 +13,18 @@ flags=(
   --cfg 'sha2_backend_soft="compact"'
   --cfg 'aes_backend_soft="compact"'
 )
+# Sharing makes the rest of the crate, which is compiled for size, call p384's fast field arithmetic.
 CARGO_ENCODED_RUSTFLAGS=$(IFS=$'\x1f' && echo "${flags[*]}") RUSTC_BOOTSTRAP=1 \
   wasm-pack --quiet build --mode no-install --release --target web --no-pack --out-dir target/pack --out-name core \
-  -- --locked
+  -- --locked -Zprofile-rustflags --config 'profile.release.package.p384.rustflags=["-Zshare-generics=y"]'
 
-# The exports take only numbers, so the binding needs the module and its types but not the glue.
-cp target/pack/core_bg.wasm ../wasm/core.wasm
+features=(--enable-bulk-memory --enable-nontrapping-float-to-int --enable-sign-ext --enable-simd)
+wasm-opt "${features[@]}" -Os --debuginfo target/pack/core_bg.wasm -o target/pack/named.wasm
+# WASM has no 128-bit product, and calls to the routine that stands in for it took a third of a signature's
+# time. This inlines it, but no generic function, into callers as small as P-384's multiplication.
+wasm-opt "${features[@]}" --no-inline='*<*' --inlining-optimizing \
+  --always-inline-max-function-size 60 --inline-max-combined-binary-size 2500 \
+  -Os --strip-debug --strip-producers --strip-target-features target/pack/named.wasm -o ../wasm/core.wasm
+
+# The exports take only numbers, so the binding needs the module's types but not the glue.
 cp target/pack/core_bg.wasm.d.ts ../wasm/core.d.ts

@@ -8,8 +8,8 @@ thread_local! {
     static BUFFER: RefCell<Vec<u8>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Bytes of stack wiped after a symmetric operation. The binding's tests check both depths by
-/// finding the whole stack zero after every kind of call.
+/// Bytes of stack wiped after a symmetric operation. test/hostile checks both depths: after every
+/// kind of call, all is zero below the export's own frame, which holds only lengths and addresses.
 pub const SHALLOW: usize = 6 * 1024;
 /// Bytes of stack wiped after a curve operation, which may also build the base-point table.
 pub const DEEP: usize = 192 * 1024;
