@@ -63,16 +63,19 @@ export function instanceFor(length: number): Instance {
       )
     }
   }
-  return length <= SHARED_WORKSPACE ? shared : instantiate(compiled, length)
+  if (length <= SHARED_WORKSPACE) return shared
+  try {
+    return instantiate(compiled, length)
+  } catch (cause) {
+    const message = `The WebAssembly core has no room for ${length} bytes at once. Use a smaller frameLength.`
+    throw new KeybraidError('LIMIT_EXCEEDED', message, { cause })
+  }
 }
 
 function instantiate(module: WebAssembly.Module, length: number): Instance {
   const exports = new WebAssembly.Instance(module).exports as unknown as typeof Wasm
   const address = length < 2 ** 31 ? exports.reserve(length) : 0
-  if (address === 0) {
-    const message = `The WebAssembly core has no room for ${length} bytes at once. Use a smaller frameLength.`
-    throw new KeybraidError('LIMIT_EXCEEDED', message)
-  }
+  if (address === 0) throw new RangeError('Out of memory.')
   // Nothing allocates after `reserve`, so the memory never grows and this view stays attached.
   const memory = new Uint8Array(exports.memory.buffer)
   return { exports, memory, workspace: memory.subarray(address, address + length), busy: false }

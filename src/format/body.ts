@@ -119,12 +119,12 @@ export function readEnding(bytes: Bytes, header: Header, sequence: number, maxFr
   }
 }
 
-/** The longest footer: a length, and DER around two 49-byte integers. */
-export const MAX_FOOTER_LENGTH = 106
+/** The longest footer: a length, and DER around two integers with a zero byte in front of each. */
+export const MAX_FOOTER_LENGTH = { 'P-256': 74, 'P-384': 106 }
 
-/** Finds the length of the footer that ends `tail`, from the lengths that it and its DER declare. */
+/** Finds the footer that ends `tail`, which is no longer than a footer can be, from the lengths that it declares. */
 export function findFooterLength(tail: Bytes): number {
-  for (let length = Math.min(tail.length, MAX_FOOTER_LENGTH); length >= 10; length--) {
+  for (let length = tail.length; length >= 10; length--) {
     const at = tail.length - length
     if (readUint(tail, at, 2) === length - 2 && tail[at + 2] === 0x30 && tail[at + 3] === length - 4) return length
   }

@@ -118,8 +118,8 @@ interface Layout {
 /** Finds the final frame from the size. Its sequence number and length are authenticated, so the size is. */
 async function fetchLayout(reader: MessageReader, stored: Stored, settings: Settings): Promise<Layout> {
   const { byteLength: bodyAt, frameLength, suite } = reader.opened.header
-  const tailAt = Math.max(bodyAt, stored.size - MAX_FOOTER_LENGTH)
-  const footerLength = suite.signature ? findFooterLength(await stored.fetch(tailAt, stored.size)) : 0
+  const tailAt = suite.signature && Math.max(bodyAt, stored.size - MAX_FOOTER_LENGTH[suite.signature])
+  const footerLength = tailAt ? findFooterLength(await stored.fetch(tailAt, stored.size)) : 0
   const room = Math.max(0, stored.size - footerLength - bodyAt - (frameLength === 0 ? BLOCK_OVERHEAD : FINAL_OVERHEAD))
   if (frameLength === 0) checkFrameLength(room, settings.maxFrameLength)
   const count = frameLength === 0 ? 0 : Math.floor(room / (frameLength + REGULAR_OVERHEAD))
