@@ -24,7 +24,11 @@ export function toUtf8(text: string): Bytes {
 
 /** Decodes exactly, keeping a byte-order mark. Gives `undefined` for bytes that are not UTF-8. */
 export function fromUtf8(bytes: Uint8Array): string | undefined {
-  if (bytes.length <= SHORT && bytes.every((byte) => byte < 0x80)) return fromLatin1(bytes)
+  if (bytes.length <= SHORT) {
+    const codes: number[] = []
+    for (let at = 0; at < bytes.length && (bytes[at] as number) < 0x80; at++) codes.push(bytes[at] as number)
+    if (codes.length === bytes.length) return String.fromCharCode(...codes)
+  }
   decoder ??= new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
   try {
     return decoder.decode(bytes)

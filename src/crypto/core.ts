@@ -137,7 +137,7 @@ export function constantTimeEqual(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 /** The hash that goes with `curve`. Its state lives here, so there is nothing to free. */
-export function createHash(curve: SigningCurve): { update: Hash['update']; digest(): Bytes } {
+export function createHash(curve: SigningCurve): Hash {
   let state = EMPTY
   const step = (data: Bytes, finish: number): Bytes =>
     call([state, data], HASH_STATE_ROOM, (core) =>

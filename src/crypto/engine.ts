@@ -1,6 +1,6 @@
 import { platform } from '#platform'
 import { type Awaitable, after } from '../common/awaitable.js'
-import type { Bytes } from '../common/bytes.js'
+import { type Bytes, concat } from '../common/bytes.js'
 import { CoreCipher, createHash, verify } from './core.js'
 import type { Cipher, Hash, Host, SigningCurve, Verifier, Workload } from './hosts/host.js'
 
@@ -15,16 +15,28 @@ export function cipherFor(engine: Engine, key: Bytes, workload: Workload): Await
   return after(hostOf(engine)?.cipher(key, workload), (cipher) => cipher ?? new CoreCipher(key))
 }
 
-export function hashFor(engine: Engine, curve: SigningCurve, workload: Workload): Hash {
-  return hostOf(engine)?.hash(curve, workload) ?? createHash(curve)
+export function hashFor(engine: Engine, curve: SigningCurve): Hash {
+  return hostOf(engine)?.hash?.(curve) ?? createHash(curve)
 }
 
-export function verifierFor(engine: Engine, curve: SigningCurve, point: Bytes, workload: Workload): Verifier {
-  const verifier = hostOf(engine)?.verifier(curve, point, workload)
-  if (verifier) return verifier
-  const hash = hashFor(engine, curve, workload)
+/** Up to here, a faster check of the signature is worth keeping a copy of the message. */
+const MAX_COPIED = 2 ** 20
+
+export function verifierFor(engine: Engine, curve: SigningCurve, point: Bytes, { bodyLength }: Workload): Verifier {
+  const host = hostOf(engine)
+  if (host?.verifier) return host.verifier(curve, point)
+  const hash = createHash(curve)
+  const inCore = (signature: Bytes): boolean => verify(curve, point, hash.digest(), signature)
+  const confirm = host?.confirm
+  if (!confirm || bodyLength > MAX_COPIED) return { update: hash.update, verify: inCore }
+  const parts: Bytes[] = []
   return {
-    update: (bytes) => hash.update(bytes),
-    verify: (signature) => after(hash.digest(), (digest) => verify(curve, point, digest, signature)),
+    update: (bytes) => void parts.push(bytes.slice()),
+    async verify(signature) {
+      const message = concat(...parts)
+      if (await confirm(curve, point, message, signature)) return true
+      hash.update(message)
+      return inCore(signature)
+    },
   }
 }

@@ -17,7 +17,11 @@ export const NO_CONTEXT: Context = /* @__PURE__ */ Object.freeze({})
 
 /** A frozen context with its keys in the order given. A key named `__proto__` stays a key. */
 function fromPairs(pairs: readonly Pair[]): Context {
-  return Object.freeze(Object.fromEntries(pairs))
+  if (pairs.some(([key]) => key in Object.prototype)) return Object.freeze(Object.fromEntries(pairs))
+  // Several times faster than fromEntries, and the same where nothing inherited is in the way.
+  const context: Record<string, string> = {}
+  for (const [key, value] of pairs) context[key] = value
+  return Object.freeze(context)
 }
 
 /** UTF-8 byte order, which differs from `<` on strings only in putting surrogates above U+FFFF. */

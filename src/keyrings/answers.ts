@@ -38,7 +38,7 @@ export function takeWrappedKeys(answer: unknown): WrappedKey[] {
   if (!Array.isArray(answer) || answer.length === 0) {
     throw invalidKeyring('It gave no array of wrapped keys, so its key could not have opened the message.')
   }
-  return Array.from(answer, (entry: unknown): WrappedKey => {
+  return [...answer].map((entry: unknown): WrappedKey => {
     const { providerId, providerInfo, ciphertext }: Partial<Record<keyof WrappedKey, unknown>> = Object(entry)
     if (typeof providerId !== 'string') throw invalidKeyring(`It gave ${kindOf(providerId)} as a providerId.`)
     const key = {

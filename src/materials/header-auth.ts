@@ -1,7 +1,7 @@
 import { type Bytes, concat, EMPTY } from '../common/bytes.js'
 import { KeybraidError } from '../common/errors.js'
 import { toUtf8 } from '../common/text.js'
-import { constantTimeEqual, hkdf, open, seal } from '../crypto/core.js'
+import { CoreCipher, constantTimeEqual, hkdf, open } from '../crypto/core.js'
 import { type Context, serializeContext } from '../format/context.js'
 import { type EncodedHeader, type Header, headerParts } from '../format/header.js'
 
@@ -31,7 +31,7 @@ export function sealHeader(encoded: EncodedHeader, dataKey: Bytes, unstored: Con
   const { key, commitment } = deriveMessageKey(dataKey, encoded.header)
   const parts = headerParts(encoded)
   parts.commitment.set(commitment)
-  parts.tag.set(seal(key, parts.iv, additionalData(parts.covered, unstored), EMPTY))
+  new CoreCipher(key).seal(parts.iv, additionalData(parts.covered, unstored), EMPTY, parts.tag, 0)
   return key
 }
 

@@ -68,7 +68,7 @@ export function startMessage(
         materials.signingKey && {
           curve: suite.signature,
           key: materials.signingKey,
-          hash: hashFor(settings.engine, suite.signature, workload),
+          hash: hashFor(settings.engine, suite.signature),
         }
       return after(
         cipherFor(settings.engine, messageKey, workload),
@@ -180,12 +180,9 @@ export class MessageWriter {
     const aad = setSequence(frameAad(this.#messageId, 'final', plaintext.length), this.#sequence)
     const footerAt = at + plaintext.length + FINAL_OVERHEAD
     return after(cipher.seal(iv, aad, plaintext, out, at + FINAL_PREFIX), () => {
-      if (!signer) return undefined
+      if (!signer) return
       signer.hash.update(out.subarray(at, footerAt))
-      return after(
-        signer.hash.digest(),
-        (digest) => void writeSized(out, footerAt, sign(signer.curve, signer.key, digest)),
-      )
+      writeSized(out, footerAt, sign(signer.curve, signer.key, signer.hash.digest()))
     })
   }
 

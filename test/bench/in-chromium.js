@@ -4,7 +4,11 @@ import {
   RawAesKeyringWebCrypto,
   RawAesWrappingSuiteIdentifier,
 } from '@aws-crypto/client-browser'
+import { Buffer } from 'buffer/index.js'
 import { awsRival, KEYS, race, WORKLOADS } from './workloads.js'
+
+// client-browser cannot verify a signature without this global.
+globalThis.Buffer = Buffer
 
 async function peerKey({ namespace, name, key }) {
   const wrappingSuite = RawAesWrappingSuiteIdentifier.AES256_GCM_IV12_TAG16_NO_PADDING

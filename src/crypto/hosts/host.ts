@@ -14,7 +14,7 @@ export interface Cipher {
 /** The hash that goes with a signing curve. `update` reads its input before it returns. */
 export interface Hash {
   update(bytes: Bytes): void
-  digest(): Awaitable<Bytes>
+  digest(): Bytes
 }
 
 /** Checks an ECDSA signature. `update` reads its input before it returns. */
@@ -34,14 +34,16 @@ export interface Workload {
 }
 
 /**
- * The runtime's own cryptography, used where it beats the core. Each method gives `undefined` when
- * the core should do the work.
+ * The runtime's own cryptography, used where it beats the core. The core does whatever a host
+ * lacks or gives `undefined` for.
  */
 export interface Host {
   cipher(key: Bytes, workload: Workload): Awaitable<Cipher | undefined>
-  hash(curve: SigningCurve, workload: Workload): Hash | undefined
+  hash?(curve: SigningCurve): Hash
   /** `point` is uncompressed and known to be on the curve. */
-  verifier(curve: SigningCurve, point: Bytes, workload: Workload): Verifier | undefined
+  verifier?(curve: SigningCurve, point: Bytes): Verifier
+  /** For a host that cannot hash in pieces. Only `true` is final: the core checks whatever is not confirmed. */
+  confirm?(curve: SigningCurve, point: Bytes, message: Bytes, derSignature: Bytes): Promise<boolean>
   /** Absent where the runtime has no such operation. The core has none either. */
   rawRsa?(pkcs8: Bytes): RawRsa
 }

@@ -15,7 +15,7 @@ import type { Host } from './host.js'
 
 /** Below this, the core is done with a frame before Node has set up a cipher for it. */
 const MIN_FRAME_LENGTH = 512
-const MIN_BODY_LENGTH = 2048
+const MIN_BODY_LENGTH = 512
 /** OpenSSL takes less than 2 GiB in one call. */
 const STEP = 2 ** 30
 
@@ -30,7 +30,8 @@ export const nodeHost: Host = {
     const longest = Math.min(frameLength, bodyLength)
     if (frameLength < MIN_FRAME_LENGTH || bodyLength < MIN_BODY_LENGTH || longest > STEP) return undefined
     const algorithm = `aes-${key.length * 8}-gcm` as CipherGCMTypes
-    const secret = createSecretKey(key)
+    // A key object pays for itself from the second frame.
+    const secret = bodyLength > frameLength ? createSecretKey(key) : key
     return {
       seal(iv, aad, plaintext, out, at) {
         const cipher = createCipheriv(algorithm, secret, iv).setAAD(aad)

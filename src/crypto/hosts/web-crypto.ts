@@ -1,4 +1,5 @@
-import type { Cipher, Host } from './host.js'
+import type { Bytes } from '../../common/bytes.js'
+import type { Cipher, Host, SigningCurve } from './host.js'
 
 /** The sizes from which one runtime's `crypto.subtle` beats the core. */
 export interface Thresholds {
@@ -23,6 +24,35 @@ function subtleCipher(subtle: SubtleCrypto, key: CryptoKey): Cipher {
   }
 }
 
+/** The two integers of a signature at a fixed width, or `undefined` unless it is strict DER. */
+function rawSignature(der: Bytes, width: number): Bytes | undefined {
+  if (der[0] !== 0x30 || der[1] !== der.length - 2) return undefined
+  const raw = new Uint8Array(2 * width)
+  let at = 2
+  for (const end of [width, 2 * width]) {
+    if (der[at] !== 2) return undefined
+    const next = at + 2 + (der[at + 1] ?? 0)
+    const padded = der[at + 2] === 0
+    const digits = der.subarray(at + (padded ? 3 : 2), next)
+    // A zero byte stands in front exactly when the top bit is set.
+    if (digits.length === 0 || digits.length > width || padded !== (digits[0] as number) >= 0x80) return undefined
+    raw.set(digits, end - digits.length)
+    at = next
+  }
+  return at === der.length ? raw : undefined
+}
+
+async function confirm(namedCurve: SigningCurve, point: Bytes, message: Bytes, der: Bytes): Promise<boolean> {
+  const signature = rawSignature(der, (point.length - 1) / 2)
+  const algorithm = { name: 'ECDSA', namedCurve, hash: namedCurve.replace('P', 'SHA') }
+  try {
+    const key = await crypto.subtle.importKey('raw', point, algorithm, false, ['verify'])
+    return signature !== undefined && (await crypto.subtle.verify(algorithm, key, signature, message))
+  } catch {
+    return false
+  }
+}
+
 export function webCryptoHost({ minFrameLength, minBodyLength }: Thresholds): Host {
   return {
     cipher(key, { frameLength, bodyLength }) {
@@ -35,7 +65,6 @@ export function webCryptoHost({ minFrameLength, minBodyLength }: Thresholds): Ho
         () => undefined,
       )
     },
-    hash: () => undefined,
-    verifier: () => undefined,
+    confirm,
   }
 }

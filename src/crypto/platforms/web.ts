@@ -7,5 +7,5 @@ import type { Platform } from './platform.js'
 export const platform: Platform = {
   loadCore: () => new WebAssembly.Module(fromBase64(base64) as Bytes),
   fillRandom: (bytes) => crypto.getRandomValues(bytes),
-  host: /* @__PURE__ */ webCryptoHost({ minFrameLength: 2048, minBodyLength: 8192 }),
+  host: /* @__PURE__ */ webCryptoHost({ minFrameLength: 1024, minBodyLength: 4096 }),
 }

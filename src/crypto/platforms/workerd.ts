@@ -5,5 +5,5 @@ import type { Platform } from './platform.js'
 export const platform: Platform = {
   loadCore: () => core,
   fillRandom: (bytes) => crypto.getRandomValues(bytes),
-  host: /* @__PURE__ */ webCryptoHost({ minFrameLength: 256, minBodyLength: 1024 }),
+  host: /* @__PURE__ */ webCryptoHost({ minFrameLength: 256, minBodyLength: 512 }),
 }
