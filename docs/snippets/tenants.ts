@@ -3,8 +3,8 @@ import { hierarchical } from 'keybraid/hierarchical'
 import { memoryBranchKeyStore } from 'keybraid/testing'
 
 const store = memoryBranchKeyStore()
-await store.createKey({ id: 'acme' })
-await store.createKey({ id: 'globex' })
+await store.createKey({ id: 'acme', context: { tenant: 'acme' } })
+await store.createKey({ id: 'globex', context: { tenant: 'globex' } })
 
 const keyring = hierarchical({
   store,

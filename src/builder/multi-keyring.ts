@@ -1,5 +1,5 @@
 import { type Awaitable, after, concurrently, recover } from '../common/awaitable.js'
-import { listSome, printable } from '../common/errors.js'
+import { listSome, printable, quote } from '../common/errors.js'
 import type { WrappedKey } from '../format/header.js'
 import type {
   Ability,
@@ -10,7 +10,14 @@ import type {
   UnwrappingKeyring,
   WrappingKeyring,
 } from '../keyrings/keyring.js'
-import { type Composition, compositionOf, type Member, markComposed, withTimeout } from '../keyrings/members.js'
+import {
+  type Composition,
+  compositionOf,
+  MAX_PASSPHRASES,
+  type Member,
+  markComposed,
+  withTimeout,
+} from '../keyrings/members.js'
 import { can, invalidKeyring } from '../keyrings/rules.js'
 import { type Search, searchMembers, unwrapFailure } from '../keyrings/unwrapping.js'
 import { generateWith, wrapWith } from '../keyrings/wrapping.js'
@@ -35,7 +42,6 @@ export function multiKeyring(entries: readonly Entry[]): Partial<FullKeyring> {
   )
   const openers = able(ordered, 'unwrap')
 
-  const wrapping = compose(children, 'wrap')
   const keyring: { -readonly [K in keyof FullKeyring]?: FullKeyring[K] } = {
     label: `multi(${printable(
       listSome(ordered, ({ keyring }) => keyring.label),
@@ -43,20 +49,21 @@ export function multiKeyring(entries: readonly Entry[]): Partial<FullKeyring> {
     )})`,
   }
   if (generator) {
-    const { size, depth } = compose([generator], 'generate')
-    const composition = {
-      members: [generator, ...children] as Member<object>[],
-      size: size + wrapping.size,
-      depth: Math.max(depth, wrapping.depth),
-    }
-    keyring.generate = markComposed(generate(generator, children), composition)
+    keyring.generate = markComposed(
+      generate(generator, children),
+      compose<{ label: string }>([generator, ...children], (at) => (at === 0 ? 'generate' : 'wrap')),
+    )
   } else if (children.length > 0) {
     keyring.wrap = markComposed(
       (dataKey: Uint8Array, request: KeyRequest) => wrapAll(children, dataKey, request),
-      wrapping,
+      compose(children, () => 'wrap'),
     )
   }
-  if (openers.length > 0) keyring.unwrap = markComposed(unwrap(openers), compose(openers, 'unwrap'))
+  if (openers.length > 0)
+    keyring.unwrap = markComposed(
+      unwrap(openers),
+      compose(openers, () => 'unwrap'),
+    )
   return Object.freeze(keyring)
 }
 
@@ -66,21 +73,32 @@ function able<A extends Ability>(entries: readonly Entry[], ability: A): Member<
   )
 }
 
-function compose<A extends Ability>(
-  members: readonly Member<KeyringWith[A]>[],
-  ability: A,
-): Composition<KeyringWith[A]> {
+/** Sums up members, each through the method that `abilityAt` says it is used by. */
+function compose<K extends { readonly label: string }>(
+  members: readonly Member<K>[],
+  abilityAt: (index: number) => Ability,
+): Composition<K> {
   let size = 0
   let depth = 1
-  for (const { keyring } of members) {
-    const inner = compositionOf((keyring as FullKeyring)[ability])
+  const passphrases: string[] = []
+  for (const [index, { keyring }] of members.entries()) {
+    const ability = abilityAt(index)
+    const inner = compositionOf((keyring as K & FullKeyring)[ability])
     size += inner?.size ?? 1
     depth = Math.max(depth, 1 + (inner?.depth ?? 0))
+    if (inner) passphrases.push(...inner.passphrases)
+    else if (ability !== 'unwrap' && keyring.label.startsWith('passphrase:')) passphrases.push(keyring.label)
   }
   if (depth > MAX_DEPTH) {
     throw invalidKeyring(`Keyrings can be nested ${MAX_DEPTH} deep. Add the keys to one builder instead.`)
   }
-  return { members: Object.freeze(members), size, depth }
+  const crowded = passphrases.sort().find((label, at) => label === passphrases[at + MAX_PASSPHRASES])
+  if (crowded) {
+    throw invalidKeyring(
+      `Only ${MAX_PASSPHRASES} members can share ${quote(crowded)} and still open a message. Give each its own name.`,
+    )
+  }
+  return { members: Object.freeze(members), size, depth, passphrases }
 }
 
 function generate(

@@ -1,5 +1,15 @@
-import { type Awaitable, abortable, after, always, ignore, isPending, recover } from '../common/awaitable.js'
+import {
+  type Awaitable,
+  abortable,
+  after,
+  always,
+  ignore,
+  isPending,
+  recover,
+  throwIfAborted,
+} from '../common/awaitable.js'
 import { Entry } from './entry.js'
+import { remember } from './recent.js'
 
 export interface CacheRules<V> {
   readonly maxEntries: number
@@ -96,10 +106,7 @@ export class KeyCache<V> {
   }
 
   #begin(key: string): Entry<V> {
-    const entry = new Entry(this.#rules.wipe)
-    this.#pending.set(key, entry)
-    if (this.#pending.size > MAX_PENDING) this.#pending.delete(this.#pending.keys().next().value as string)
-    return entry
+    return remember(this.#pending, key, new Entry(this.#rules.wipe), MAX_PENDING)
   }
 
   #refresh(current: Entry<V>, lookup: Lookup<V, unknown>): void {
@@ -148,7 +155,7 @@ export class KeyCache<V> {
   }
 
   #fetch(entry: Entry<V>, { key, fetch }: Lookup<V, unknown>, signal: AbortSignal | undefined): Awaitable<void> {
-    if (signal?.aborted) throw signal.reason
+    throwIfAborted(signal)
     const turn = entry.beginFetch()
     return recover(
       () =>

@@ -59,6 +59,11 @@ export function firstOf<T, U>(
   return undefined
 }
 
+/** Also for the signals of polyfills, which lack the method. */
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw signal.reason
+}
+
 /** Rejects with the signal's reason as soon as it aborts, even if `value` never settles. */
 export function abortable<T>(value: Awaitable<T>, signal: AbortSignal | undefined): Awaitable<T> {
   if (!signal || !isPending(value)) return value

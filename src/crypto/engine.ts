@@ -2,7 +2,7 @@ import { platform } from '#platform'
 import { type Awaitable, after } from '../common/awaitable.js'
 import { type Bytes, concat } from '../common/bytes.js'
 import { CoreCipher, createHash, verify } from './core.js'
-import type { Cipher, Hash, Host, SigningCurve, Verifier, Workload } from './hosts/host.js'
+import type { Cipher, Hash, Host, RawRsa, SigningCurve, Verifier, Workload } from './hosts/host.js'
 
 /** `'auto'` uses the runtime's own cryptography where it is faster; `'wasm'` never does. */
 export type Engine = 'auto' | 'wasm'
@@ -39,4 +39,9 @@ export function verifierFor(engine: Engine, curve: SigningCurve, point: Bytes, {
       return inCore(signature)
     },
   }
+}
+
+/** The core has no RSA, so this is the host's or nothing. */
+export function rawRsaFor(pkcs8: Bytes): RawRsa | undefined {
+  return platform.host.rawRsa?.(pkcs8)
 }

@@ -1,5 +1,5 @@
 // A keyring may be anyone's code, so all that it returns is checked and copied before use.
-import { type Awaitable, abortable } from '../common/awaitable.js'
+import { type Awaitable, abortable, throwIfAborted } from '../common/awaitable.js'
 import { type Bytes, copyBytes, isBytesLike } from '../common/bytes.js'
 import { checkWellFormed } from '../common/checks.js'
 import { kindOf } from '../common/errors.js'
@@ -12,7 +12,7 @@ import { invalidKeyring } from './rules.js'
 
 /** Calls a keyring unless the request has aborted, and stops waiting for it if the request does. */
 export function ask<T>({ signal }: KeyRequest, call: () => Awaitable<T>): Awaitable<T> {
-  if (signal?.aborted) throw signal.reason
+  throwIfAborted(signal)
   return abortable(call(), signal)
 }
 

@@ -13,7 +13,12 @@ export interface Composition<K> {
   /** How many innermost keyrings take part. */
   readonly size: number
   readonly depth: number
+  /** The labels of those that write with a passphrase. */
+  readonly passphrases: readonly string[]
 }
+
+/** A reader derives this many keys for one passphrase name, so a message must not need more. */
+export const MAX_PASSPHRASES = 4
 
 // On the method rather than the keyring, so that a wrapper which replaces a method is not bypassed.
 const COMPOSITION = /* @__PURE__ */ Symbol.for('keybraid.composition')

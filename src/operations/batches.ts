@@ -1,7 +1,7 @@
-import { type Awaitable, after, ignore, isPending } from '../common/awaitable.js'
+import { type Awaitable, after, ignore, isPending, throwIfAborted } from '../common/awaitable.js'
 import type { Bytes } from '../common/bytes.js'
 import { stillAttached } from './input.js'
-import { type Settings, throwIfAborted } from './settings.js'
+import type { Settings } from './settings.js'
 
 /** Enough frames in flight to keep an asynchronous host busy, and few enough to stay in the CPU's cache. */
 const BATCH_BYTES = 256 * 1024
@@ -27,7 +27,7 @@ export function inBatches(work: FrameWork, settings: Pick<Settings, 'signal'>): 
   function run(start: number, inFlight?: Promise<void>): Awaitable<void> {
     let last = inFlight
     for (let from = start; from < work.count; from += size) {
-      throwIfAborted(settings)
+      throwIfAborted(settings.signal)
       stillAttached(work.input, length)
       const to = Math.min(work.count, from + size)
       const previous = last

@@ -1,4 +1,4 @@
-import { type Awaitable, after, type Deferred, deferred } from '../common/awaitable.js'
+import { type Awaitable, after, type Deferred, deferred, throwIfAborted } from '../common/awaitable.js'
 import { type Bytes, type BytesLike, EMPTY, viewBytes } from '../common/bytes.js'
 import { trailingBytes, truncated } from '../format/fields.js'
 import { type HeaderScan, headerCutShort, scanHeader } from '../format/header.js'
@@ -9,7 +9,7 @@ import { ByteQueue } from './byte-queue.js'
 import { allocate } from './input.js'
 import type { DecryptionKeyring, Options } from './options.js'
 import { type MessageReader, openMessage } from './reader.js'
-import { checkSettings, type Settings, throwIfAborted } from './settings.js'
+import { checkSettings, type Settings } from './settings.js'
 import { type Outlet, type StreamPair, streamPair, type Transcoder } from './stream-pair.js'
 
 /** What {@link decryptStream} gives. */
@@ -90,7 +90,7 @@ class Decrypter implements Transcoder {
     })
     return after(opening, (reader) => {
       if (this.#outlet.signal.aborted) reader.close()
-      throwIfAborted(this.#settings)
+      throwIfAborted(this.#settings.signal)
       this.#reader = reader
       this.#opened.resolve(reader.opened)
       return reader

@@ -1,4 +1,4 @@
-import { type Awaitable, after, type Deferred, deferred } from '../common/awaitable.js'
+import { type Awaitable, after, type Deferred, deferred, throwIfAborted } from '../common/awaitable.js'
 import type { Bytes, BytesLike } from '../common/bytes.js'
 import type { Header } from '../format/header.js'
 import type { Misuse, Rules } from '../keyrings/rules.js'
@@ -6,7 +6,7 @@ import { type EncryptionSource, encryptionSource } from '../materials/source.js'
 import { ByteQueue } from './byte-queue.js'
 import { allocate, plaintextBytes } from './input.js'
 import type { EncryptionKeyring, Options } from './options.js'
-import { checkSettings, DEFAULT_FRAME_LENGTH, type Settings, throwIfAborted } from './settings.js'
+import { checkSettings, DEFAULT_FRAME_LENGTH, type Settings } from './settings.js'
 import { type Outlet, type StreamPair, streamPair, type Transcoder } from './stream-pair.js'
 import { checkEncryption, checkPlaintextLength, type MessageWriter, startMessage } from './writer.js'
 
@@ -100,7 +100,7 @@ class Encrypter implements Transcoder {
       this.#writer ??
       after(startMessage(this.#source, this.#settings, this.#settings.maxPlaintextLength), (writer) => {
         if (this.#outlet.signal.aborted) writer.close()
-        throwIfAborted(this.#settings)
+        throwIfAborted(this.#settings.signal)
         this.#writer = writer
         this.#header.resolve(writer.header)
         this.#outlet.emit(writer.headerBytes)

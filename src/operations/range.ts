@@ -1,4 +1,4 @@
-import { type Awaitable, abortable } from '../common/awaitable.js'
+import { type Awaitable, abortable, throwIfAborted } from '../common/awaitable.js'
 import { type Bytes, type BytesLike, concat, copyBytes, EMPTY } from '../common/bytes.js'
 import { checkInteger } from '../common/checks.js'
 import { invalidArgument, KeybraidError } from '../common/errors.js'
@@ -18,7 +18,7 @@ import type { Opened } from '../materials/unlock.js'
 import { allocate } from './input.js'
 import type { DecryptionKeyring, Options } from './options.js'
 import { type MessageReader, openMessage } from './reader.js'
-import { checkSettings, type Settings, throwIfAborted } from './settings.js'
+import { checkSettings, type Settings } from './settings.js'
 
 /** A stored message that can be read in parts, such as a file or an object in S3 or R2. */
 export interface RangeSource {
@@ -82,7 +82,7 @@ function checkSource(source: RangeSource, settings: Settings): Stored {
   return {
     size: checkInteger(source.size, "The source's size", 0),
     async fetch(start, end) {
-      throwIfAborted(settings)
+      throwIfAborted(settings.signal)
       if (end <= start) return EMPTY
       const answer = await abortable(source.read(start, end - start), settings.signal)
       const bytes = copyBytes(answer, "What the source's read gives")

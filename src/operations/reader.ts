@@ -1,4 +1,4 @@
-import { type Awaitable, after } from '../common/awaitable.js'
+import { type Awaitable, after, throwIfAborted } from '../common/awaitable.js'
 import type { Bytes } from '../common/bytes.js'
 import { invalidArgument, KeybraidError } from '../common/errors.js'
 import { cipherFor, verifierFor } from '../crypto/engine.js'
@@ -18,7 +18,7 @@ import type { EncodedHeader, Header } from '../format/header.js'
 import type { DecryptionSource } from '../materials/source.js'
 import { type Opened, unlock } from '../materials/unlock.js'
 import { inBatches } from './batches.js'
-import { type Settings, throwIfAborted } from './settings.js'
+import type { Settings } from './settings.js'
 
 /** Finds a message's key and authenticates its header. `bodyLength` is `Infinity` for a stream. */
 export function openMessage(
@@ -28,7 +28,7 @@ export function openMessage(
   { bodyLength, checkSignature }: { bodyLength: number; checkSignature: boolean },
 ): Awaitable<MessageReader> {
   const { suite, frameLength } = encoded.header
-  throwIfAborted(settings)
+  throwIfAborted(settings.signal)
   checkFrameLength(frameLength, settings.maxFrameLength)
   if (suite.signature && settings.unsignedOnly) {
     throw new KeybraidError('POLICY_VIOLATION', 'The message is signed, and unsignedOnly refuses signed messages.')

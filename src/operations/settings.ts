@@ -62,7 +62,3 @@ function checkHook(hook: EventHook | undefined): EventHook | undefined {
   if (typeof hook === 'function') return contained(hook)
   throw invalidArgument(`onEvent must be a function, but is ${kindOf(hook)}.`)
 }
-
-export function throwIfAborted({ signal }: Pick<Settings, 'signal'>): void {
-  if (signal?.aborted) throw signal.reason
-}

@@ -1,4 +1,4 @@
-import { type Awaitable, after } from '../common/awaitable.js'
+import { type Awaitable, after, throwIfAborted } from '../common/awaitable.js'
 import type { Bytes } from '../common/bytes.js'
 import { invalidArgument, KeybraidError, quote } from '../common/errors.js'
 import { SIGNATURE_LENGTH, sign } from '../crypto/core.js'
@@ -24,7 +24,7 @@ import { sealHeader } from '../materials/header-auth.js'
 import { encryptionSuite } from '../materials/policy.js'
 import type { EncryptionMaterials, EncryptionSource } from '../materials/source.js'
 import { inBatches } from './batches.js'
-import { DEFAULT_FRAME_LENGTH, type Settings, throwIfAborted } from './settings.js'
+import { DEFAULT_FRAME_LENGTH, type Settings } from './settings.js'
 
 /** Refuses what encrypting would refuse later, and returns the suite to use. */
 export function checkEncryption(settings: Settings): Suite {
@@ -56,7 +56,7 @@ export function startMessage(
   plaintextLength: number,
 ): Awaitable<MessageWriter> {
   const suite = checkEncryption(settings)
-  throwIfAborted(settings)
+  throwIfAborted(settings.signal)
   const { context, commitmentPolicy: policy, maxWrappedKeys, signal, onEvent } = settings
   return withOneDraw(() => {
     const messageId = randomBytes(messageIdLength(suite))

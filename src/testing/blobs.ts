@@ -4,10 +4,9 @@ import { fromUtf8, toUtf8 } from '../common/text.js'
 import { open, seal } from '../crypto/core.js'
 import { randomBytes } from '../crypto/random.js'
 import { byUtf8, type Context } from '../format/context.js'
+import { IV_LENGTH } from '../format/fields.js'
 import { type Arn, parseKeyArn } from '../keyrings/kms/arn.js'
 import { Refusal } from './protocol.js'
-
-const IV_LENGTH = 12
 
 export function sealBlob(arn: Arn, secret: Uint8Array, context: Context, plaintext: Uint8Array): Bytes {
   const name = toUtf8(arn.text)

@@ -1,8 +1,9 @@
-import { checkOptions, checkText } from '../common/checks.js'
+import { checkText } from '../common/checks.js'
 import { invalidArgument, quote } from '../common/errors.js'
 import { randomBytes } from '../crypto/random.js'
 import { type Context, checkContext } from '../format/context.js'
 import type { BranchKey, BranchKeyStore, StoreCallOptions } from '../keyrings/hierarchical/store.js'
+import { checkVersion, storeCall } from '../keyrings/hierarchical/store-call.js'
 import { randomUuid } from '../keyrings/hierarchical/uuid.js'
 
 /** A branch key store with the key management calls of the DynamoDB one. */
@@ -11,7 +12,7 @@ export interface MemoryBranchKeyStore extends BranchKeyStore {
   readonly reads: { readonly id: string; readonly version: string | undefined }[]
   getActive(id: string, options?: StoreCallOptions): Promise<BranchKey>
   getVersion(id: string, version: string, options?: StoreCallOptions): Promise<BranchKey>
-  /** Creates a branch key, with a random id unless one is given. There is no KMS to bind `context` to. */
+  /** Creates a branch key, with a random id unless one is given. DynamoDB needs a `context` with an id; here it is optional. */
   createKey(
     options?: StoreCallOptions & { id?: string | undefined; context?: Context | undefined },
   ): Promise<{ id: string; version: string }>
@@ -35,35 +36,42 @@ export function memoryBranchKeyStore(): MemoryBranchKeyStore {
   function versionsOf(id: string): BranchKey[] {
     const versions = keys.get(checkText(id, 'id'))
     if (versions) return versions
-    throw invalidArgument(`There is no branch key ${quote(id)}. Create it with createKey({ id }).`)
+    throw invalidArgument(`There is no branch key ${quote(id)}. Create it with createKey({ id, context }).`)
   }
 
-  async function read(id: string, version?: string): Promise<BranchKey> {
+  function read(id: string, version?: string): BranchKey {
     reads.push({ id, version })
     const found = versionsOf(id).findLast((key) => version === undefined || key.version === version)
     if (!found) throw invalidArgument(`The branch key ${quote(id)} has no version ${quote(String(version))}.`)
     return { version: found.version, key: found.key.slice() }
   }
 
-  async function rotateKey(id: string): Promise<{ id: string; version: string }> {
+  function rotate(id: string): { id: string; version: string } {
     const version = randomUuid()
     versionsOf(id).push({ version, key: randomBytes(32) })
     return { id, version }
   }
 
+  function create({
+    id = randomUuid(),
+    context,
+  }: {
+    id?: string | undefined
+    context?: unknown
+  } = {}): ReturnType<typeof rotate> {
+    checkContext(context)
+    if (keys.has(checkText(id, 'id'))) {
+      throw invalidArgument(`The branch key ${quote(id)} exists already. Use rotateKey for a new version.`)
+    }
+    keys.set(id, [])
+    return rotate(id)
+  }
+
   return Object.freeze<MemoryBranchKeyStore>({
     reads,
-    getActive: (id) => read(id),
-    getVersion: read,
-    async createKey(options = {}) {
-      checkOptions(options, ['id', 'context', 'signal'], 'createKey')
-      checkContext(options.context)
-      const id = checkText(options.id ?? randomUuid(), 'id')
-      if (keys.has(id))
-        throw invalidArgument(`The branch key ${quote(id)} exists already. Use rotateKey for a new version.`)
-      keys.set(id, [])
-      return rotateKey(id)
-    },
-    rotateKey,
+    getActive: (id, call) => storeCall('getActive', call, () => read(id)),
+    getVersion: (id, version, call) => storeCall('getVersion', call, () => read(id, checkVersion(version))),
+    createKey: (call) => storeCall('createKey', call, () => create(call), ['id', 'context']),
+    rotateKey: (id, call) => storeCall('rotateKey', call, () => rotate(id)),
   })
 }

@@ -3,6 +3,7 @@ import { checkFlag } from '../common/checks.js'
 import { invalidArgument, quote } from '../common/errors.js'
 import { toHex } from '../common/text.js'
 import { randomBytes } from '../crypto/random.js'
+import { randomUuid } from '../keyrings/hierarchical/uuid.js'
 import {
   type Arn,
   checkKeyArn,
@@ -97,9 +98,7 @@ export class Keys {
       if (region === undefined && multiRegion === undefined) return checkKeyArn(arn, 'arn')
       throw invalidArgument('arn already says where the key is and of what kind. Leave out region and multiRegion.')
     }
-    const hex = toHex(randomBytes(16))
-    const uuid = hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-')
-    const id = checkFlag(multiRegion, 'multiRegion') ? `mrk-${hex}` : uuid
+    const id = checkFlag(multiRegion, 'multiRegion') ? `mrk-${toHex(randomBytes(16))}` : randomUuid()
     return checkKeyArn(this.#arnOf(checkRegion(region ?? this.#region, 'region'), `key/${id}`), "The key's ARN")
   }
 

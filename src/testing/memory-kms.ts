@@ -1,4 +1,5 @@
 import type { KMS } from '@aws-sdk/client-kms'
+import { throwIfAborted } from '../common/awaitable.js'
 import { checkOptions } from '../common/checks.js'
 import { invalidArgument, quote } from '../common/errors.js'
 import { checkRegion, isAccount } from '../keyrings/kms/arn.js'
@@ -30,7 +31,7 @@ export function memoryKms(options: MemoryKmsOptions = {}): MemoryKms {
   const clients = new Map<string, KMS>()
 
   async function run({ target, region = home, body, signal }: Incoming): Promise<Fields> {
-    signal?.throwIfAborted()
+    throwIfAborted(signal)
     const name = target.replace(/^TrentService\./, '')
     const fields = parseFields(body)
     calls.push(describe(name, region, fields))

@@ -47,11 +47,15 @@ describe.each(STEPS)('%s at %s call %i', (...step) => {
     ['AccessDeniedException', 400],
     ['InternalServerError', 500],
     ['ServiceUnavailable', 503],
-  ])('reports %s as the SDK made it', (name, status) =>
+  ])('fails with %s as the cause', (name, status) =>
     withFault(
       step,
       () => refusal(name, status),
-      (run) => expect(run()).rejects.toMatchObject({ name, $metadata: { httpStatusCode: status } }),
+      (run) =>
+        expect(run()).rejects.toMatchObject({
+          name: 'KeybraidError',
+          cause: { name, $metadata: { httpStatusCode: status } },
+        }),
     ),
   )
 
@@ -138,7 +142,10 @@ test.each(['createKey', 'rotateKey'])('%s succeeds once when its reply is lost a
 test('a transaction cancelled by throttling is not reported as a key that exists', async () => {
   const { store, dynamo } = await storeWithKey()
   dynamo.faults.TransactWriteItems = () => cancelled('None', 'ThrottlingError', 'None')
-  await expect(store.createKey()).rejects.toMatchObject({ name: 'TransactionCanceledException' })
+  await expect(store.createKey()).rejects.toMatchObject({
+    code: 'WRAP_FAILED',
+    cause: { name: 'TransactionCanceledException' },
+  })
 })
 
 test('a cut KMS reply does not put the branch key in the error', async () => {

@@ -53,3 +53,8 @@ expectError(decrypt(rawRsa({ ...oaep, publicKey: key }), key))
 expectError(decrypt(rawEcdh({ curve, peerPublicKey: key }), key))
 expectError(encrypt(rawEcdh({ curve, privateKey: key }), key))
 expectError(new KeyringBuilder().child(rawEcdh({ curve, privateKey: key })))
+
+// A key that may be unset would change the mode in silence.
+declare const unset: string | undefined
+expectError(rawEcdh({ curve, privateKey: key, peerPublicKey: unset }))
+expectError(rawEcdh({ curve, privateKey: unset, peerPublicKey: key }))

@@ -1,4 +1,5 @@
 import { cached, decrypt, encrypt, inspect, KeyringBuilder } from 'keybraid'
+import { passphrase } from 'keybraid/passphrase'
 import { describe, expect, test } from 'vitest'
 import { aes, expectCode, failing, hanging, slow, spy, text, tick, utf8 } from '../support/helpers.js'
 
@@ -43,6 +44,17 @@ describe('the rules at run time', () => {
     expect(methodsOf(start.decryptOnly(a).build())).toEqual(['unwrap'])
     expect(methodsOf(start.generator(only(a, 'generate')).build())).toEqual(['generate'])
     expect(Object.isFrozen(childrenOnly)).toBe(true)
+  })
+
+  test('more passphrases of one name than a reader would try are refused, however they are nested', async () => {
+    const officers = (count) =>
+      Array.from({ length: count }, (_, at) => passphrase({ name: 'officer', passphrase: `p${at}` }))
+    const group = officers(4)
+      .reduce((builder, key) => builder.child(key), start)
+      .build()
+    const [fifth] = officers(1)
+    expect(methodsOf(start.generator(a).child(group).decryptOnly(fifth).build())).toEqual(['generate', 'unwrap'])
+    await expectCode(() => start.generator(fifth).child(group).build(), 'INVALID_KEYRING', /Give each its own name/)
   })
 
   test('a shared base can be branched', async () => {

@@ -114,9 +114,12 @@ test('an empty description is not taken for a table', async () => {
   await expectCode(store.createTable(), 'INVALID_ARGUMENT', /not what DynamoDB's reply describes/)
 })
 
-test.each(['DescribeTable', 'CreateTable'])('a denied %s is reported as the SDK made it', async (operation) => {
+test.each(['DescribeTable', 'CreateTable'])('a denied %s is the cause of the error', async (operation) => {
   const { store, dynamo } = emptyStore()
   dynamo.faults[operation] = () => refusal('AccessDeniedException')
-  await expect(store.createTable()).rejects.toMatchObject({ name: 'AccessDeniedException' })
+  await expect(store.createTable()).rejects.toMatchObject({
+    code: 'WRAP_FAILED',
+    cause: { name: 'AccessDeniedException' },
+  })
   expect(dynamo.operations().at(-1)).toBe(operation)
 })

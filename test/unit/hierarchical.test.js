@@ -105,6 +105,8 @@ test('the in-memory store makes up ids and never overwrites a key', async () => 
   const store = memoryBranchKeyStore()
   const { id, version } = await store.createKey()
   await expectCode(store.createKey({ id }), 'INVALID_ARGUMENT', /exists already/)
+  await expectCode(store.getVersion(id), 'INVALID_ARGUMENT', /UUID/)
+  await expect(store.rotateKey(id, { signal: AbortSignal.abort('stop') })).rejects.toBe('stop')
   expect((await store.getActive(id)).version).toBe(version)
   expect(id).toMatch(/^[\da-f]{8}-[\da-f]{4}-4[\da-f]{3}-[89ab]/)
 })

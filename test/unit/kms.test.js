@@ -311,3 +311,10 @@ describe('kmsDiscovery', () => {
     [{ accountIds: [ACCOUNT], partition: 'aws', region: 'cn-north-1' }, /not in the partition/],
   ])('refuses %j', (options, pattern) => expectCode(() => kmsDiscovery(options), 'INVALID_ARGUMENT', pattern))
 })
+
+test.each(['ab'.repeat(16), 'ab'.repeat(32), 'q6ur'.repeat(11)])(
+  'the secret %s is refused as a keyId and not shown',
+  async (keyId) => {
+    expect((await expectCode(() => kms({ keyId }), 'INVALID_ARGUMENT')).message).not.toContain(keyId.slice(0, 8))
+  },
+)

@@ -13,7 +13,7 @@ import { ephemeralParty, readParty } from './parties.js'
 import { readPublicPoint } from './points.js'
 import { compressPoint, ecdhUnwrapper, ecdhWrapper, type Party } from './wrapping.js'
 
-/** Options of {@link rawEcdh}. */
+/** Options of {@link rawEcdh}. The keys given choose the mode, so one that may be `undefined` does not compile. */
 export interface RawEcdhOptions {
   curve: Curve
   /** Your own key. A `CryptoKey` must be for ECDH and have the usage `deriveBits`. */
@@ -27,9 +27,13 @@ export interface RawEcdhOptions {
 /** A keyring between two parties' elliptic-curve keys. Either party opens what either wrote. */
 export function rawEcdh(options: RawEcdhOptions & { privateKey: KeyInput; peerPublicKey: KeyInput }): FullKeyring
 /** A keyring that wraps for a public key under a new key pair each time, so it cannot open what it wrote. */
-export function rawEcdh(options: RawEcdhOptions & { peerPublicKey: KeyInput }): EncryptOnlyKeyring
+export function rawEcdh(
+  options: RawEcdhOptions & { privateKey?: undefined; peerPublicKey: KeyInput },
+): EncryptOnlyKeyring
 /** A discovery keyring: it opens what any sender wrapped for this private key, and cannot encrypt. */
-export function rawEcdh(options: RawEcdhOptions & { privateKey: KeyInput }): UnwrappingKeyring
+export function rawEcdh(
+  options: RawEcdhOptions & { privateKey: KeyInput; peerPublicKey?: undefined },
+): UnwrappingKeyring
 export function rawEcdh(options: RawEcdhOptions): FullKeyring | EncryptOnlyKeyring | UnwrappingKeyring {
   checkOptions(options, ['curve', 'privateKey', 'peerPublicKey', 'publicKey'], 'rawEcdh')
   const curve = checkChoice(options.curve, 'curve', CURVES)

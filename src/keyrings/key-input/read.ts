@@ -35,7 +35,12 @@ function parseKeys(input: unknown, name: string): ParsedKey[] {
   const keyObject: { type?: unknown; export?: unknown } = Object(input)
   if (typeof keyObject.export === 'function') {
     if (keyObject.type === 'secret') throw otherAlgorithm(name, 'a symmetric cipher')
-    const der = keyObject.export({ format: 'der', type: keyObject.type === 'private' ? 'pkcs8' : 'spki' })
+    let der: unknown
+    try {
+      der = keyObject.export({ format: 'der', type: keyObject.type === 'private' ? 'pkcs8' : 'spki' })
+    } catch (cause) {
+      throw invalidArgument(`${name} is a key object that cannot be exported. Pass a CryptoKey instead.`, cause)
+    }
     return parseBytes(copyBytes(der, name), name)
   }
   if (tagOf(input) === 'Object') return parseJwks(input as object, name)

@@ -20,6 +20,8 @@ export interface KeyName {
 
 const ARN = /^arn:([^:]+):kms:([^:]+):([^:]+):(key|alias)\/(.+)$/
 const KEY_ID = /^[\w-]{1,128}$/
+/** A UUID, a multi-Region id or an emulator's short name, but nothing that could be a key in hex or base64. */
+const BARE_ID = /^(?:[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}|mrk-[\da-f-]{32,36}|[\w-]{1,20})$/i
 const ALIAS_NAME = /^[\w/:-]{1,256}$/
 // A region becomes part of a host name. A looser shape would admit "s3-us-west-2", whose hosts are
 // anyone's buckets, and the SDK reads "fips" in a region as a choice of endpoint.
@@ -79,7 +81,7 @@ export function checkKeyName(value: unknown, name: string): KeyName {
   const text = checkText(value, name).trim()
   const arn = parseArn(text)
   const isAlias = arn ? arn.type === 'alias' : text.startsWith('alias/') && ALIAS_NAME.test(text.slice(6))
-  if (arn || isAlias || KEY_ID.test(text)) return { text, arn, isAlias }
+  if (arn || isAlias || BARE_ID.test(text)) return { text, arn, isAlias }
   // Only what looks like a key's name is shown, in case a secret was passed by mistake.
   const given = /^["']?(arn:|alias\/)/.test(text) ? quote(text, 200) : 'none of these'
   throw invalidArgument(

@@ -1,4 +1,5 @@
 // One call to KMS, and the checks on its reply.
+
 import type {
   $Command,
   KMSClient,
@@ -6,6 +7,7 @@ import type {
   ServiceInputTypes,
   ServiceOutputTypes,
 } from '@aws-sdk/client-kms'
+import { throwIfAborted } from '../../common/awaitable.js'
 import { type Bytes, copyBytes, isBytesLike } from '../../common/bytes.js'
 import { KeybraidError, quote } from '../../common/errors.js'
 import { fromUtf8 } from '../../common/text.js'
@@ -37,7 +39,7 @@ export async function send<In extends ServiceInputTypes, Out extends ServiceOutp
   try {
     return Object(await client.send(command, signal ? { abortSignal: signal } : {}))
   } catch (error) {
-    if (signal?.aborted) throw signal.reason
+    throwIfAborted(signal)
     // The SDK's error for a reply that it cannot parse holds that reply, and with it the data key.
     const { name, $response } = Object(error)
     const unreadable = $response && ($response.statusCode < 300 || name === 'SyntaxError')
@@ -91,6 +93,11 @@ export function takeSecret(secret: unknown, length: number, code: FailureCode): 
 }
 
 export function takeBlob(blob: unknown, code: FailureCode): Bytes {
-  if (isBytesLike(blob) && blob.byteLength > 0 && blob.byteLength <= MAX_BLOB_LENGTH) return copyBytes(blob, 'blob')
+  if (isBlob(blob)) return copyBytes(blob, 'blob')
   throw badReply(code, 'holds no usable wrapped key')
+}
+
+/** Whether KMS could have made `value` as a ciphertext. */
+export function isBlob(value: unknown): boolean {
+  return isBytesLike(value) && value.byteLength > 0 && value.byteLength <= MAX_BLOB_LENGTH
 }

@@ -69,11 +69,10 @@ function unwrapBounded(
   )
 }
 
-export function tooManyCalls(cause?: unknown): KeybraidError {
-  const tried = cause === undefined ? '' : ` ${summarize(cause)}`
+function tooManyCalls(cause: unknown): KeybraidError {
   return new KeybraidError(
     'LIMIT_EXCEEDED',
-    `Further wrapped keys were not tried: a keyring calls KMS at most ${MAX_CALLS_PER_KEY} times for one key and ${MAX_CALLS} times in all. Under discovery, name the key that you can use, or narrow the filter.${tried}`,
+    `Further wrapped keys were not tried: a keyring calls KMS at most ${MAX_CALLS_PER_KEY} times for one key and ${MAX_CALLS} times in all. Under discovery, name the key that you can use, or narrow the filter. ${summarize(cause)}`,
     { cause },
   )
 }

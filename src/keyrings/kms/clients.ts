@@ -1,4 +1,5 @@
 import { KMSClient } from '@aws-sdk/client-kms'
+import { remember } from '../../cache/recent.js'
 import { checkText } from '../../common/checks.js'
 import { invalidArgument, kindOf, quote } from '../../common/errors.js'
 
@@ -34,15 +35,15 @@ const MAX_GRANT_TOKENS = 10
 const defaultClients = /* @__PURE__ */ remembering((region) => new KMSClient(region ? { region } : {}))
 
 /** Makes no client: that waits for the first call. */
-export function checkAccess({ client, grantTokens }: KmsAccessOptions): KmsAccess {
-  return { clientFor: resolveClients(client), grantTokens: checkGrantTokens(grantTokens) }
+export function checkAccess({ client, grantTokens }: KmsAccessOptions, clientName = 'client'): KmsAccess {
+  return { clientFor: resolveClients(client, clientName), grantTokens: checkGrantTokens(grantTokens) }
 }
 
-function resolveClients(client: KmsAccessOptions['client']): KmsClientSupplier {
+function resolveClients(client: KmsAccessOptions['client'], name: string): KmsClientSupplier {
   if (client === undefined) return defaultClients
   if (typeof client === 'function') return remembering(client)
   if (isClient(client)) return () => client
-  throw invalidArgument(`client must be a KMSClient or a function from a region to one, but is ${kindOf(client)}.`)
+  throw invalidArgument(`${name} must be a KMSClient or a function from a region to one, but is ${kindOf(client)}.`)
 }
 
 function remembering(supply: KmsClientSupplier): KmsClientSupplier {
@@ -53,11 +54,8 @@ function remembering(supply: KmsClientSupplier): KmsClientSupplier {
       const where = region === undefined ? 'a key without a region' : quote(region)
       throw invalidArgument(`The client function must return a KMSClient, but gave ${kindOf(client)} for ${where}.`)
     }
-    // The least recently used goes. It is not destroyed, since a call may still be using it.
-    clients.delete(region)
-    if (clients.size === MAX_CLIENTS) clients.delete(clients.keys().next().value)
-    clients.set(region, client)
-    return client
+    // One that is dropped is not destroyed, since a call may still be using it.
+    return remember(clients, region, client, MAX_CLIENTS)
   }
 }
 

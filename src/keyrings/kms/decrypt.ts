@@ -2,7 +2,7 @@ import { DecryptCommand, type DecryptRequest } from '@aws-sdk/client-kms'
 import type { Bytes } from '../../common/bytes.js'
 import { KeybraidError } from '../../common/errors.js'
 import type { KeyRequest } from '../keyring.js'
-import { checkReplyKey, MAX_BLOB_LENGTH, send, takeSecret } from './calls.js'
+import { checkReplyKey, isBlob, send, takeSecret } from './calls.js'
 import type { Candidate } from './candidates.js'
 import type { KmsAccess } from './clients.js'
 
@@ -17,7 +17,7 @@ export async function decryptWith(
   length: number,
   signal: AbortSignal | undefined,
 ): Promise<Bytes> {
-  if (ciphertext.length === 0 || ciphertext.length > MAX_BLOB_LENGTH) {
+  if (!isBlob(ciphertext)) {
     throw new KeybraidError('MALFORMED_MESSAGE', `KMS makes no wrapped key of ${ciphertext.length} bytes.`)
   }
   const input = { ...parameters, KeyId: arn.text, CiphertextBlob: ciphertext, GrantTokens: grantTokens }

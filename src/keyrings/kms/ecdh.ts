@@ -2,7 +2,7 @@ import { DeriveSharedSecretCommand, GetPublicKeyCommand } from '@aws-sdk/client-
 import { ignore } from '../../common/awaitable.js'
 import type { Bytes } from '../../common/bytes.js'
 import { checkChoice, checkOptions } from '../../common/checks.js'
-import { invalidArgument, printable } from '../../common/errors.js'
+import { invalidArgument, KeybraidError, printable } from '../../common/errors.js'
 import { toHex } from '../../common/text.js'
 import { constantTimeEqual } from '../../crypto/core.js'
 import { type Curve, toSpki } from '../../crypto/spki.js'
@@ -15,9 +15,10 @@ import type { FullKeyring, KeyRequest, UnwrappingKeyring } from '../keyring.js'
 import { generateLocally } from '../parts.js'
 import { type Arn, checkKeyArn } from './arn.js'
 import { badReply, checkReplyKey, type FailureCode, send, takeSecret } from './calls.js'
-import { MAX_CALLS_PER_KEY, tooManyCalls } from './candidates.js'
+import { MAX_CALLS_PER_KEY } from './candidates.js'
 import { checkAccess, type KmsAccess, type KmsAccessOptions } from './clients.js'
 
+/** Options of {@link kmsEcdh}. */
 export interface KmsEcdhOptions extends KmsAccessOptions {
   /** The ARN of your own key, whose usage must be `KEY_AGREEMENT`. */
   keyId: string
@@ -31,7 +32,7 @@ export interface KmsEcdhOptions extends KmsAccessOptions {
 /** A keyring between your elliptic-curve key in KMS and another party's, in KMS or not. Either opens what either wrote. */
 export function kmsEcdh(options: KmsEcdhOptions & { peerPublicKey: KeyInput }): FullKeyring
 /** A discovery keyring: it opens what any sender wrapped for your key in KMS, and cannot encrypt. */
-export function kmsEcdh(options: KmsEcdhOptions): UnwrappingKeyring
+export function kmsEcdh(options: KmsEcdhOptions & { peerPublicKey?: undefined }): UnwrappingKeyring
 export function kmsEcdh(options: KmsEcdhOptions): FullKeyring | UnwrappingKeyring {
   checkOptions(options, ['keyId', 'curve', 'peerPublicKey', 'publicKey', 'client', 'grantTokens'], 'kmsEcdh')
   // An alias could move to another key after its public half was read, and then nobody could open what it wrote.
@@ -83,7 +84,12 @@ class KmsKey {
   async recipient({ signal }: KeyRequest, secrets: Map<string, Promise<Bytes>>): Promise<Party> {
     const agree = async (peer: Bytes): Promise<Bytes> => {
       const id = toHex(peer)
-      if (!secrets.has(id) && secrets.size === MAX_CALLS_PER_KEY) throw tooManyCalls()
+      if (!secrets.has(id) && secrets.size === MAX_CALLS_PER_KEY) {
+        throw new KeybraidError(
+          'LIMIT_EXCEEDED',
+          `Senders after the first ${MAX_CALLS_PER_KEY} were not tried. Pass the one you expect as peerPublicKey.`,
+        )
+      }
       const secret = secrets.get(id) ?? this.#derive(peer, 'UNWRAP_FAILED', signal)
       secrets.set(id, secret)
       return (await secret).slice()

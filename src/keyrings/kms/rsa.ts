@@ -15,6 +15,7 @@ import { type Candidate, unwrapByArn } from './candidates.js'
 import { checkAccess, type KmsAccessOptions } from './clients.js'
 import { decryptWith } from './decrypt.js'
 
+/** Options of {@link kmsRsa}. */
 export interface KmsRsaOptions extends KmsAccessOptions {
   /** The ARN of an RSA key. A multi-Region key also opens what was wrapped for its replicas. */
   keyId: string
@@ -26,7 +27,7 @@ export interface KmsRsaOptions extends KmsAccessOptions {
 
 const PROVIDER = 'aws-kms-rsa'
 const DIGEST_LENGTH = 48
-const MIN_BITS = 2048
+const KMS_BITS = [2048, 3072, 4096]
 const PADDINGS = {
   'oaep-sha1': { hash: 'SHA-1', algorithm: 'RSAES_OAEP_SHA_1' },
   'oaep-sha256': { hash: 'SHA-256', algorithm: 'RSAES_OAEP_SHA_256' },
@@ -69,9 +70,9 @@ export function kmsRsa(options: KmsRsaOptions): FullKeyring | UnwrappingKeyring 
   if (options.publicKey === undefined) return Object.freeze({ label, unwrap })
 
   const publicKey = readOaepKey(options.publicKey, 'publicKey', 'public', hash)
-  if (publicKey.bits < MIN_BITS) {
+  if (!KMS_BITS.includes(publicKey.bits)) {
     throw invalidArgument(
-      `publicKey has ${publicKey.bits} bits, so it is not a KMS key: those have ${MIN_BITS} or more.`,
+      `publicKey has ${publicKey.bits} bits, so it is not a KMS key: those have one of ${KMS_BITS.join(', ')}.`,
     )
   }
   const wrap: FullKeyring['wrap'] = async (dataKey, request) => {
@@ -89,7 +90,7 @@ export function kmsRsa(options: KmsRsaOptions): FullKeyring | UnwrappingKeyring 
 function contextDigest({ context, suite }: KeyRequest): Bytes {
   if (suite.signature) {
     throw invalidKeyring(
-      `kmsRsa does not take the signed suite ${showSuiteId(suite.id)}: anyone can wrap for a public key, so a signature would prove nothing. Encrypt with suite: 0x0478.`,
+      `kmsRsa does not take the signed suite ${showSuiteId(suite.id)}: anyone can wrap for a public key, so a signature would prove nothing. Encrypt with suite: ${suite.committing ? '0x0478' : '0x0178'}.`,
     )
   }
   const hash = createHash('P-384')

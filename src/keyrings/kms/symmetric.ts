@@ -12,6 +12,7 @@ import { namedKey, unwrapByArn } from './candidates.js'
 import { checkAccess, type KmsAccess, type KmsAccessOptions } from './clients.js'
 import { decryptDataKey, KMS_PROVIDER } from './decrypt.js'
 
+/** Options of {@link kms}. */
 export interface KmsOptions extends KmsAccessOptions {
   /** The key that makes the data key. An alias or a bare id can encrypt, but only a key ARN can decrypt. */
   keyId: string

@@ -1,5 +1,6 @@
 import { argon2id } from 'hash-wasm'
-import { type Awaitable, ignore } from '../../common/awaitable.js'
+import { remember } from '../../cache/recent.js'
+import { type Awaitable, ignore, throwIfAborted } from '../../common/awaitable.js'
 import { KeybraidError } from '../../common/errors.js'
 import { formatRecipe, type Recipe } from './key-name.js'
 
@@ -14,22 +15,17 @@ export type Derive = (recipe: Recipe, signal: AbortSignal | undefined) => Awaita
 /** Derives keys from one passphrase, and remembers those most recently used. */
 export function deriverFor(password: Uint8Array): Derive {
   const cache = new Map<string, Uint8Array>()
-  const remember = (id: string, key: Uint8Array): Uint8Array => {
-    cache.delete(id)
-    cache.set(id, key)
-    // An evicted key is not wiped, since a call may still be using it.
-    if (cache.size > CACHE_SIZE) cache.delete(cache.keys().next().value as string)
-    return key
-  }
+  // A key that is dropped is not wiped, since a call may still be using it.
+  const keep = (id: string, key: Uint8Array): Uint8Array => remember(cache, id, key, CACHE_SIZE)
   return (recipe, signal) => {
     const id = formatRecipe(recipe)
     const cached = cache.get(id)
-    if (cached) return remember(id, cached)
+    if (cached) return keep(id, cached)
     checkRuntime()
     const turn = Promise.resolve(lastTurn).then(async () => {
-      if (signal?.aborted) throw signal.reason
+      throwIfAborted(signal)
       // An earlier turn may have derived this very key.
-      return remember(id, cache.get(id) ?? (await derive(password, recipe)))
+      return keep(id, cache.get(id) ?? (await derive(password, recipe)))
     })
     lastTurn = turn.then(ignore, ignore)
     return turn

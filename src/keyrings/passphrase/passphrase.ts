@@ -6,6 +6,7 @@ import { randomBytes } from '../../crypto/random.js'
 import { AES_INFO_SUFFIX, type AesKey, aesKeyName, aesUnwrap, aesWrap } from '../aes-wrapping.js'
 import { type ContextOrder, checkContextOrder } from '../context-order.js'
 import type { FullKeyring } from '../keyring.js'
+import { MAX_PASSPHRASES } from '../members.js'
 import { generateLocally, unwrapFirst, wrongKey } from '../parts.js'
 import { checkFieldText } from '../raw-names.js'
 import { checkCost, checkDemand, type PassphraseCost } from './cost.js'
@@ -23,9 +24,6 @@ export interface PassphraseOptions {
   /** @defaultValue `'bytes'` */
   contextOrder?: ContextOrder | undefined
 }
-
-/** The most keys that one message can make a keyring derive. */
-const MAX_DERIVATIONS = 4
 
 /**
  * A keyring whose AES key is derived from a passphrase by Argon2id. The first use blocks the thread for a
@@ -62,7 +60,7 @@ export function passphrase(options: PassphraseOptions): FullKeyring {
     return unwrapFirst(mine, request, ({ wrappedKey, recipe }) => {
       checkDemand(recipe.cost, cost)
       const id = formatRecipe(recipe)
-      if (demanded.size === MAX_DERIVATIONS && !demanded.has(id)) throw tooManyDerivations()
+      if (demanded.size === MAX_PASSPHRASES && !demanded.has(id)) throw tooManyDerivations()
       demanded.add(id)
       return after(derive(recipe, request.signal), (key) => {
         const dataKey = aesUnwrap(key, wrappedKey, request.context)
@@ -88,6 +86,6 @@ function readPassphrase(value: unknown): Uint8Array {
 function tooManyDerivations(): KeybraidError {
   return new KeybraidError(
     'LIMIT_EXCEEDED',
-    `Only the first ${MAX_DERIVATIONS} passphrases of one name in a message are tried. Give each its own name.`,
+    `Only the first ${MAX_PASSPHRASES} passphrases of one name in a message are tried. Give each its own name.`,
   )
 }

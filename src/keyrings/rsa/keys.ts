@@ -21,8 +21,11 @@ export interface OaepKey {
   apply(input: Uint8Array): Promise<Bytes>
 }
 
-/** Reads any `KeyInput` but a `CryptoKey`. */
+/** Reads a key's numbers. OAEP uses a `CryptoKey` as it is, so only "pkcs1" can bring one here. */
 export function readRsaKey(input: unknown, name: string, type: KeyType): RsaKey {
+  if (isCryptoKey(input)) {
+    throw invalidArgument(`WebCrypto has no "pkcs1" padding, so ${name} cannot be a CryptoKey. Pass PEM, DER or a JWK.`)
+  }
   const key = readKey(input, name, 'RSA', type)
   const [modulus, exponent] = key.numbers
   const isOdd = (number: Bytes): boolean => (number.at(-1) ?? 0) % 2 === 1
@@ -35,19 +38,13 @@ function bitLength(number: Bytes): number {
   return number.length * 8 + 24 - Math.clz32(number[0] ?? 0)
 }
 
-/** Checks a `KeyInput` now, and imports it when it is first used. `room` is the longest input to encrypt. */
-export function readOaepKey(
-  input: unknown,
-  name: string,
-  type: KeyType,
-  hash: OaepHash,
-  room = LONGEST_DATA_KEY,
-): OaepKey {
+/** Checks a `KeyInput` now, and imports it when it is first used. */
+export function readOaepKey(input: unknown, name: string, type: KeyType, hash: OaepHash): OaepKey {
   const usage = type === 'public' ? 'encrypt' : 'decrypt'
   const { load, ...key } = isCryptoKey(input)
     ? adoptKey(input, name, type, hash, usage)
     : prepareKey(readRsaKey(input, name, type), name, hash, usage)
-  const needed = 8 * (room + 2 * HASH_LENGTH[hash] + 2)
+  const needed = 8 * (LONGEST_DATA_KEY + 2 * HASH_LENGTH[hash] + 2)
   if (type === 'public' && key.bits < needed) {
     throw invalidArgument(
       `${name} has ${key.bits} bits, too few to wrap a data key by OAEP with ${hash}. Use a key of 2048 bits or more.`,

@@ -1,13 +1,13 @@
 // RSAES-PKCS1-v1_5 with implicit rejection. Whoever can tell good padding from bad can decrypt with the key
 // (Bleichenbacher), so bad padding gives a wrong data key, which fails at the header like any other.
-import { platform } from '#platform'
+
 import type { Bytes } from '../../common/bytes.js'
-import { invalidArgument, KeybraidError } from '../../common/errors.js'
+import { KeybraidError } from '../../common/errors.js'
 import { toUtf8 } from '../../common/text.js'
 import { hkdf } from '../../crypto/core.js'
+import { rawRsaFor } from '../../crypto/engine.js'
 import type { RawRsa } from '../../crypto/hosts/host.js'
 import type { RsaKey } from '../key-input/parsed.js'
-import { isCryptoKey } from '../key-input/read.js'
 import { encodeRsa } from '../key-input/structures.js'
 import { wrongKey } from '../parts.js'
 import { readRsaKey } from './keys.js'
@@ -22,15 +22,12 @@ export interface Pkcs1Key {
 }
 
 export function readPkcs1Key(input: unknown, name: string): Pkcs1Key {
-  if (isCryptoKey(input)) {
-    throw invalidArgument(`WebCrypto has no "pkcs1" padding, so ${name} cannot be a CryptoKey. Pass PEM, DER or a JWK.`)
-  }
   const parsed = readRsaKey(input, name, 'private')
   const pkcs8 = encodeRsa(parsed)
   const size = parsed.numbers[0].length
   let raw: RawRsa | undefined
   const decrypt: Pkcs1Key['decrypt'] = (ciphertext, keyLength) => {
-    raw ??= platform.host.rawRsa?.(pkcs8)
+    raw ??= rawRsaFor(pkcs8)
     if (!raw) {
       throw new KeybraidError(
         'UNSUPPORTED',

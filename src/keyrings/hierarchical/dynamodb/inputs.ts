@@ -24,7 +24,7 @@ export function readOptions(options: DynamoBranchKeyStoreOptions): { table: Tabl
     logicalName: checkText(options.logicalName, 'logicalName'),
     arn: checkKeyArn(options.keyId, 'keyId'),
     multiRegion: checkFlag(options.multiRegion, 'multiRegion'),
-    ...checkAccess({ client: options.kmsClient, grantTokens: options.grantTokens }),
+    ...checkAccess({ client: options.kmsClient, grantTokens: options.grantTokens }, 'kmsClient'),
   }
   let { dynamoClient } = options
   if (dynamoClient !== undefined && typeof Object(dynamoClient).send !== 'function') {

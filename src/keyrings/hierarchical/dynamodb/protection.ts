@@ -1,5 +1,7 @@
 // What KMS does for the store. Every call names the configured key, whatever an item says.
+
 import { DecryptCommand, GenerateDataKeyWithoutPlaintextCommand, ReEncryptCommand } from '@aws-sdk/client-kms'
+import { throwIfAborted } from '../../../common/awaitable.js'
 import type { Bytes } from '../../../common/bytes.js'
 import { KeybraidError, quote } from '../../../common/errors.js'
 import type { Context } from '../../../format/context.js'
@@ -24,7 +26,7 @@ function contextOf({ logicalName }: Protection, attributes: Context): Record<str
 
 /** A record with a new key, which never leaves KMS in the clear. */
 export async function generateRecord(protection: Protection, attributes: Context, signal: Signal): Promise<KeyRecord> {
-  signal?.throwIfAborted()
+  throwIfAborted(signal)
   const { arn, clientFor, grantTokens } = protection
   const command = new GenerateDataKeyWithoutPlaintextCommand({
     KeyId: arn.text,
@@ -44,7 +46,7 @@ export async function copyRecord(
   attributes: Context,
   signal: Signal,
 ): Promise<KeyRecord> {
-  signal?.throwIfAborted()
+  throwIfAborted(signal)
   const { arn, clientFor, grantTokens } = protection
   const command = new ReEncryptCommand({
     CiphertextBlob: source.wrappedKey,
@@ -63,7 +65,7 @@ export async function copyRecord(
 }
 
 export async function openRecord(protection: Protection, record: KeyRecord, signal: Signal): Promise<Bytes> {
-  signal?.throwIfAborted()
+  throwIfAborted(signal)
   const { arn, clientFor, grantTokens } = protection
   const command = new DecryptCommand({
     KeyId: arn.text,

@@ -1,9 +1,9 @@
 // The items of the table. Every attribute but the wrapped key is also the KMS context, which authenticates it.
 import type { AttributeValue } from '@aws-sdk/client-dynamodb'
-import { type Bytes, copyBytes, isBytesLike } from '../../../common/bytes.js'
+import { type Bytes, copyBytes } from '../../../common/bytes.js'
 import { KeybraidError, quote } from '../../../common/errors.js'
 import type { Context } from '../../../format/context.js'
-import { type FailureCode, MAX_BLOB_LENGTH } from '../../kms/calls.js'
+import { type FailureCode, isBlob } from '../../kms/calls.js'
 import { isUuid } from '../uuid.js'
 
 export const ID = 'branch-key-id'
@@ -91,7 +91,7 @@ export function fromItem(item: Item, address: Address, code: FailureCode): KeyRe
   if (named !== versionType(version) || !isUuid(version)) throw refuse('names no valid version')
 
   const blob: unknown = wrapped?.B
-  if (!isBytesLike(blob) || blob.byteLength === 0 || blob.byteLength > MAX_BLOB_LENGTH) {
+  if (!isBlob(blob)) {
     throw refuse('holds no usable wrapped key')
   }
   return { attributes, wrappedKey: copyBytes(blob, WRAPPED_KEY), version }

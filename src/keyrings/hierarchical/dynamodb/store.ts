@@ -1,10 +1,9 @@
-import { abortable } from '../../../common/awaitable.js'
-import { checkOptions, checkSignal } from '../../../common/checks.js'
 import { invalidArgument, KeybraidError, quote } from '../../../common/errors.js'
 import type { Context } from '../../../format/context.js'
 import { checkContext } from '../../../format/context.js'
-import type { BranchKey, StoreCallOptions } from '../store.js'
-import { isUuid, randomUuid } from '../uuid.js'
+import type { BranchKey } from '../store.js'
+import { checkVersion, storeCall } from '../store-call.js'
+import { randomUuid } from '../uuid.js'
 import { ensureTable } from './create-table.js'
 import { checkId, readOptions } from './inputs.js'
 import { copyRecord, generateRecord, openRecord } from './protection.js'
@@ -77,28 +76,16 @@ export function dynamoBranchKeyStore(options: DynamoBranchKeyStoreOptions): Dyna
   }
 
   return Object.freeze<DynamoBranchKeyStore>({
-    getActive: (id, call) => run('getActive', call, (signal) => read(checkId(id), ACTIVE, signal)),
+    getActive: (id, call) => storeCall('getActive', call, (signal) => read(checkId(id), ACTIVE, signal)),
     getVersion: (id, version, call) =>
-      run('getVersion', call, (signal) => {
-        if (!isUuid(version)) throw invalidArgument('version must be a lower-case UUID, as getActive() gives.')
-        return read(checkId(id), versionType(version), signal)
-      }),
-    createTable: (call) => run('createTable', call, async (signal) => ({ tableArn: await ensureTable(table, signal) })),
+      storeCall('getVersion', call, (signal) => read(checkId(id), versionType(checkVersion(version)), signal)),
+    createTable: (call) =>
+      storeCall('createTable', call, async (signal) => ({ tableArn: await ensureTable(table, signal) })),
     createKey: (call) =>
-      run('createKey', call, (signal) => create(call?.id, checkContext(call?.context), signal), ['id', 'context']),
-    rotateKey: (id, call) => run('rotateKey', call, (signal) => rotate(checkId(id), signal)),
+      storeCall('createKey', call, (signal) => create(call?.id, checkContext(call?.context), signal), [
+        'id',
+        'context',
+      ]),
+    rotateKey: (id, call) => storeCall('rotateKey', call, (signal) => rotate(checkId(id), signal)),
   })
-}
-
-/** Rejects at once on abort, even while an AWS client is waiting to retry or for credentials. */
-async function run<T>(
-  method: string,
-  options: StoreCallOptions = {},
-  work: (signal: Signal) => Promise<T>,
-  otherOptions: readonly string[] = [],
-): Promise<T> {
-  checkOptions(options, [...otherOptions, 'signal'], method)
-  const signal = checkSignal(options.signal)
-  signal?.throwIfAborted()
-  return abortable(work(signal), signal)
 }

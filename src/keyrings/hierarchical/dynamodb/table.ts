@@ -1,4 +1,5 @@
 // Reads and writes items. Expressions are constants: names and values from outside travel only as attributes.
+
 import {
   type DynamoDBClient,
   GetItemCommand,
@@ -6,9 +7,10 @@ import {
   type TransactionCanceledException,
   TransactWriteItemsCommand,
 } from '@aws-sdk/client-dynamodb'
+import { throwIfAborted } from '../../../common/awaitable.js'
 import { invalidArgument, type KeybraidError, quote } from '../../../common/errors.js'
 import type { FailureCode } from '../../kms/calls.js'
-import { type Address, describe, fromItem, ID, type KeyRecord, TYPE, toItem, WRAPPED_KEY } from './records.js'
+import { ACTIVE, type Address, describe, fromItem, ID, type KeyRecord, TYPE, toItem, WRAPPED_KEY } from './records.js'
 
 export interface Table {
   readonly name: string
@@ -26,13 +28,13 @@ export type Refusal = 'ConditionalCheckFailed' | 'TransactionConflict'
 
 export const isNamed = (error: unknown, name: string): boolean => Object(error).name === name
 
-/** Makes one call unless the signal has aborted. Errors stay as the SDK made them, so that callers can read their names. */
+/** Makes one call unless the signal has aborted. */
 export async function call<T>(
   table: Table,
   signal: AbortSignal | undefined,
   work: (client: DynamoDBClient, options: { abortSignal?: AbortSignal }) => Promise<T>,
 ): Promise<T> {
-  signal?.throwIfAborted()
+  throwIfAborted(signal)
   return Object(await work(table.client(), signal ? { abortSignal: signal } : {}))
 }
 
@@ -58,7 +60,9 @@ export async function readRecord(
     throw explain(table, error)
   })
   if (Item) return fromItem(Item, address, code)
-  const advice = "Check the id, tableName and the client's region. createKey() makes a new key."
+  const remedy =
+    address.type === ACTIVE ? 'createKey() makes a new key' : 'If the item was deleted, restore it from a backup'
+  const advice = `Check the id, tableName and the client's region. ${remedy}.`
   throw invalidArgument(`The table ${quote(table.name, 300)} has no ${describe(address)}. ${advice}`)
 }
 
