@@ -18,7 +18,7 @@ export async function interleave(samplers, rounds) {
 }
 
 /** Median milliseconds a call, from rounds in which each contender repeats for at least `roundMs`. */
-export function timeEach(contenders, { rounds = 9, roundMs = 200 } = {}) {
+export function timeEach(contenders, { rounds = 11, roundMs = 250 } = {}) {
   const sampler = (work) => async () => {
     const start = performance.now()
     let calls = 0

@@ -52,6 +52,7 @@ if (values.save) {
   const replace = (all, name) =>
     results[name] ? `<!-- ${name} -->\n\n${markdown(results[name])}\n\n<!-- end -->` : all
   writeFileSync(page, readFileSync(page, 'utf8').replace(/<!-- (\w+) -->.*?<!-- end -->/gs, replace))
+  execFileSync('npx', ['biome', 'format', '--write', page])
   const { node, start, streams, chromium } = results
   if (node && start && streams && chromium) {
     const groups = {

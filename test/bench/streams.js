@@ -34,7 +34,7 @@ export default async function streams() {
         work: `Stream, 256 MiB, 0x0${suite.toString(16)}`,
         operation,
         length,
-        ms: await timeEach(contenders, { rounds: 3 }),
+        ms: await timeEach(contenders, { rounds: 7 }),
       })
     }
   }
