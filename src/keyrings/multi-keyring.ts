@@ -9,18 +9,11 @@ import type {
   KeyringWith,
   UnwrappingKeyring,
   WrappingKeyring,
-} from '../keyrings/keyring.js'
-import {
-  type Composition,
-  compositionOf,
-  MAX_PASSPHRASES,
-  type Member,
-  markComposed,
-  withTimeout,
-} from '../keyrings/members.js'
-import { can, invalidKeyring } from '../keyrings/rules.js'
-import { type Search, searchMembers, unwrapFailure } from '../keyrings/unwrapping.js'
-import { generateWith, wrapWith } from '../keyrings/wrapping.js'
+} from './keyring.js'
+import { type Composition, compositionOf, MAX_PASSPHRASES, type Member, markComposed, withTimeout } from './members.js'
+import { can, invalidKeyring } from './rules.js'
+import { type Search, searchMembers, unwrapFailure } from './unwrapping.js'
+import { generateWith, wrapWith } from './wrapping.js'
 
 export type Role = 'generator' | 'child' | 'decryptOnly'
 

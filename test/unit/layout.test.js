@@ -1,0 +1,32 @@
+import { readdirSync, readFileSync } from 'node:fs'
+import { posix } from 'node:path'
+import { expect, test } from 'vitest'
+
+const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8')
+
+/** A folder of src/ may import from those after it. */
+const LAYERS = ['testing', 'operations', 'materials', 'builder', 'keyrings', 'cache', 'crypto', 'format', 'common']
+
+const imports = readdirSync(new URL('../../src', import.meta.url), { recursive: true })
+  .map((path) => path.replaceAll('\\', '/'))
+  .filter((path) => path.endsWith('.ts') && path.includes('/'))
+  .flatMap((file) =>
+    [...read(`src/${file}`).matchAll(/from '([.#][^']*)'/g)].map(([, target]) => ({
+      file,
+      target: target.startsWith('#') ? target : posix.join(posix.dirname(file), target),
+    })),
+  )
+const layerOf = (path) => LAYERS.indexOf(path.split('/')[0])
+
+test('imports point one way, and only crypto/ reaches the core or the platform', () => {
+  expect(imports.length).toBeGreaterThan(100)
+  const allowed = ({ file, target }) =>
+    /^(#platform|\.\.\/wasm\/)/.test(target)
+      ? file.startsWith('crypto/')
+      : layerOf(file) >= 0 && layerOf(target) >= layerOf(file)
+  expect(imports.filter((entry) => !allowed(entry))).toEqual([])
+})
+
+test("the README's example is the docs' first snippet, which the docs tests run", () => {
+  expect(read('README.md')).toContain(read('docs/snippets/first.ts'))
+})
