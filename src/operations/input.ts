@@ -22,9 +22,12 @@ export function messageBytes(message: unknown): Bytes {
   if (/^\s*(0x|\\x)?0[12]|^\{/.test(message)) throw notAMessage(toUtf8(message.slice(0, 32)))
   const bytes = fromBase64(message)
   if (bytes) return bytes
+  const cause = /A\0[Yg]/.test(message.slice(0, 8))
+    ? 'It is UTF-16 that was read as UTF-8.'
+    : 'A message is binary, so decoding it as UTF-8 text destroys it.'
   throw new KeybraidError(
     'MALFORMED_MESSAGE',
-    'A message given as a string must be base64, and this one is not, or is cut short. A message is binary, so decoding it as UTF-8 text destroys it.',
+    `A message given as a string must be base64, and this one is not, or is cut short. ${cause}`,
   )
 }
 

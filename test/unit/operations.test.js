@@ -124,6 +124,7 @@ describe('a message as text', () => {
       [message.toString('hex'), /is the hex text/],
       [`\\x${message.toString('hex')}`, /is the hex text/],
       [JSON.stringify(message), /JSON\.stringify/],
+      [Buffer.from(`\ufeff${message.toString('base64')}`, 'utf16le').toString(), /UTF-16/],
       [message.toString(), /decoding it as UTF-8 text destroys it/],
     ]) {
       await expectCode(decrypt(key, input), 'MALFORMED_MESSAGE', pattern)
