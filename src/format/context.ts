@@ -2,7 +2,7 @@ import { type Bytes, EMPTY, writeUint } from '../common/bytes.js'
 import { checkWellFormed } from '../common/checks.js'
 import { invalidArgument, kindOf, quote, tagOf } from '../common/errors.js'
 import { isWellFormed, toUtf8 } from '../common/text.js'
-import { type FieldReader, MAX_UINT16, malformed, writeSized } from './fields.js'
+import { type FieldReader, MAX_UINT16, malformed, sizedLength, writeSized } from './fields.js'
 
 /** The encryption context: text pairs that are authenticated with a message but are not secret. */
 export type Context = Readonly<Record<string, string>>
@@ -75,7 +75,7 @@ export function serializePairs(pairs: readonly Pair[]): Bytes {
   if (pairs.length === 0) return EMPTY
   const fields: Bytes[] = []
   for (const [key, value] of pairs) fields.push(toUtf8(key), toUtf8(value))
-  const length = fields.reduce((sum, field) => sum + 2 + field.length, 2)
+  const length = 2 + sizedLength(fields)
   if (length > MAX_UINT16) throw tooLarge(pairs, length)
   const bytes = new Uint8Array(length)
   let at = writeUint(bytes, 0, 2, pairs.length)

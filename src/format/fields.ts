@@ -66,6 +66,11 @@ export function writeBytes(out: Uint8Array, at: number, field: Uint8Array): numb
   return at + field.length
 }
 
+/** The room that {@link writeSized} needs for all of `fields`. */
+export function sizedLength(fields: readonly Uint8Array[]): number {
+  return fields.reduce((sum, field) => sum + 2 + field.length, 0)
+}
+
 /** Writes `field` after its 16-bit length and returns the offset after it. */
 export function writeSized(out: Uint8Array, at: number, field: Uint8Array): number {
   return writeBytes(out, writeUint(out, at, 2, field.length), field)

@@ -2,7 +2,16 @@ import { type Bytes, EMPTY, readUint, writeUint } from '../common/bytes.js'
 import { KeybraidError } from '../common/errors.js'
 import { toUtf8 } from '../common/text.js'
 import { type Context, readContext, serializeContext } from './context.js'
-import { FieldReader, IV_LENGTH, malformed, TAG_LENGTH, truncated, writeBytes, writeSized } from './fields.js'
+import {
+  FieldReader,
+  IV_LENGTH,
+  malformed,
+  sizedLength,
+  TAG_LENGTH,
+  truncated,
+  writeBytes,
+  writeSized,
+} from './fields.js'
 import { notAMessage } from './mistakes.js'
 import { findSuite, type Suite, showSuiteId } from './suites.js'
 
@@ -95,15 +104,20 @@ function describe(fields: HeaderFields, bytes: Bytes, authenticated: boolean): E
   return { header: { authenticated, version, suite, messageId, context, wrappedKeys, frameLength, byteLength }, bytes }
 }
 
+/** The three fields of each wrapped key, in the order in which a header stores them. */
+export function wrappedKeyFields(wrappedKeys: readonly WrappedKey[]): Uint8Array[] {
+  const fields: Uint8Array[] = []
+  for (const key of wrappedKeys) fields.push(toUtf8(key.providerId), key.providerInfo, key.ciphertext)
+  return fields
+}
+
 /** Writes a header, leaving its commitment and tag zero for the caller to fill in. */
 export function writeHeader(fields: HeaderFields, limits: HeaderLimits): EncodedHeader {
   const { suite, wrappedKeys } = fields
   checkWrappedKeyCount(wrappedKeys.length, limits)
   const context = serializeContext(fields.context)
-  const keyFields: Uint8Array[] = []
-  for (const key of wrappedKeys) keyFields.push(toUtf8(key.providerId), key.providerInfo, key.ciphertext)
-  const fixed = prefixLength(suite) + 2 + context.length + 2 + suffixLength(suite)
-  const length = keyFields.reduce((sum, field) => sum + 2 + field.length, fixed)
+  const keyFields = wrappedKeyFields(wrappedKeys)
+  const length = prefixLength(suite) + 2 + context.length + 2 + sizedLength(keyFields) + suffixLength(suite)
   checkHeaderLength(length, limits)
 
   const bytes = new Uint8Array(length)

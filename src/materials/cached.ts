@@ -1,12 +1,13 @@
 import { KeyCache } from '../cache/key-cache.js'
 import { type Awaitable, after, recover } from '../common/awaitable.js'
-import { type Bytes, concat, uint32 } from '../common/bytes.js'
+import type { Bytes } from '../common/bytes.js'
 import { checkInteger, checkOptions } from '../common/checks.js'
 import { hasCode, type UnwrapAttempt } from '../common/errors.js'
-import { fromLatin1, toUtf8 } from '../common/text.js'
+import { fromLatin1 } from '../common/text.js'
 import { createHash } from '../crypto/core.js'
 import { serializeContext } from '../format/context.js'
-import type { WrappedKey } from '../format/header.js'
+import { sizedLength, writeSized } from '../format/fields.js'
+import { type WrappedKey, wrappedKeyFields } from '../format/header.js'
 import { takeWrappedKeys } from '../keyrings/answers.js'
 import { cacheReporter } from '../keyrings/events.js'
 import type { GeneratingKeyring, KeyRequest, UnwrappingKeyring } from '../keyrings/keyring.js'
@@ -78,9 +79,12 @@ function cacheKey(
   policy: CommitmentPolicy,
   wrappedKeys: readonly WrappedKey[] = [],
 ): string {
-  const fields = wrappedKeys.flatMap((key) => [toUtf8(key.providerId), key.providerInfo, key.ciphertext])
+  const fields = [serializeContext(context), ...wrappedKeyFields(wrappedKeys)]
+  const bytes = new Uint8Array(sizedLength(fields))
+  let at = 0
+  for (const field of fields) at = writeSized(bytes, at, field)
   const hash = createHash('P-384')
-  for (const field of [serializeContext(context), ...fields]) hash.update(concat(uint32(field.length), field))
+  hash.update(bytes)
   return `${suite.id} ${policy} ${fromLatin1(hash.digest())}`
 }
 
