@@ -45,7 +45,7 @@ export class Entry<V> {
   /** Lets a waiter take over at once. */
   abandonFetch(): void {
     this.#takeoverAt = this.#patience = 0
-    this.#notify()
+    for (const wake of this.#waiters.splice(0)) wake()
   }
 
   settle(outcome: NonNullable<Entry<V>['outcome']>): void {
@@ -59,9 +59,5 @@ export class Entry<V> {
 
   release(): void {
     if (--this.#holders === 0 && this.outcome && 'value' in this.outcome) this.#wipe(this.outcome.value)
-  }
-
-  #notify(): void {
-    for (const wake of this.#waiters.splice(0)) wake()
   }
 }

@@ -1,7 +1,7 @@
 import { KeybraidError, listSome, quote } from '../common/errors.js'
 import { type Context, filterContext, RESERVED_PREFIX } from '../format/context.js'
 
-export function contextMismatch(message: string): KeybraidError {
+function contextMismatch(message: string): KeybraidError {
   return new KeybraidError('CONTEXT_MISMATCH', message)
 }
 

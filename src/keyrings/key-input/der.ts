@@ -2,7 +2,7 @@
 import { type Bytes, concat, readUint, uint32 } from '../../common/bytes.js'
 
 export const INTEGER = 0x02
-export const BIT_STRING = 0x03
+const BIT_STRING = 0x03
 export const OCTET_STRING = 0x04
 export const OID = 0x06
 export const SEQUENCE = 0x30
@@ -28,7 +28,7 @@ export function readElement(bytes: Bytes): Element | undefined {
 }
 
 /** The elements that exactly fill `bytes`, or none if they do not. */
-export function readElements(bytes: Bytes | undefined): Element[] {
+function readElements(bytes: Bytes | undefined): Element[] {
   const elements: Element[] = []
   for (let rest = bytes; rest?.length; ) {
     const element = readElement(rest)
