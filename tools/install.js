@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto'
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { run } from './processes.js'
 
@@ -12,23 +12,27 @@ export const toolModules = join(folder, 'node_modules')
 const BINARIES = { node: 'node/bin/node', deno: 'deno/deno', bun: 'bun/bin/bun.exe' }
 let installing
 
-async function install() {
-  const stamp = join(toolModules, '.installed')
+/** Runs `npm` with each list of arguments in `cwd`, unless that was done for its lock file on this platform. */
+export async function installIfStale(cwd, ...commands) {
+  const stamp = join(cwd, 'node_modules/.installed')
   const wanted = createHash('sha256')
-    .update(readFileSync(join(folder, 'package-lock.json')))
+    .update(readFileSync(join(cwd, 'package-lock.json')))
     .update(`${process.platform} ${process.arch}`)
     .digest('hex')
   if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return
-  console.error('Installing tools/ ...')
-  // Without links in .bin, the `node` package cannot shadow the system's Node.
-  await run('npm', ['ci', '--no-bin-links', '--ignore-scripts', '--no-audit', '--no-fund'], { cwd: folder })
-  // Only these three need their install scripts, to put a binary in place.
-  await run('npm', ['rebuild', '--no-bin-links', ...Object.keys(BINARIES)], { cwd: folder })
+  console.error(`Installing the dependencies of ${basename(cwd)}/ ...`)
+  for (const command of commands) await run('npm', command, { cwd })
   writeFileSync(stamp, wanted)
 }
 
 export function installTools() {
-  installing ??= install()
+  installing ??= installIfStale(
+    folder,
+    // Without links in .bin, the `node` package cannot shadow the system's Node.
+    ['ci', '--no-bin-links', '--ignore-scripts', '--no-audit', '--no-fund'],
+    // Only these three need their install scripts, to put a binary in place.
+    ['rebuild', '--no-bin-links', ...Object.keys(BINARIES)],
+  )
   return installing
 }
 

@@ -1,22 +1,14 @@
 // Makes what the site needs and Git does not hold: its dependencies, the built package and the API reference.
-import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
+import { installIfStale } from '../../tools/install.js'
 import { run } from '../../tools/processes.js'
 
 export const docs = fileURLToPath(new URL('..', import.meta.url))
 const modules = join(docs, 'node_modules')
 export const vitepress = join(modules, 'vitepress/bin/vitepress.js')
 export const tsc = join(modules, 'typescript/bin/tsc')
-
-async function install() {
-  const stamp = join(modules, '.installed')
-  const wanted = `${process.platform} ${process.arch}\n${readFileSync(join(docs, 'package-lock.json'))}`
-  if (existsSync(stamp) && readFileSync(stamp, 'utf8') === wanted) return
-  console.error("Installing the site's dependencies ...")
-  await run('npm', ['ci', '--ignore-scripts', '--no-audit', '--no-fund'], { cwd: docs })
-  writeFileSync(stamp, wanted)
-}
 
 /** A copy in node_modules, so that snippets reach the package through its export map, as users' code does. */
 async function installPackage() {
@@ -32,6 +24,6 @@ async function generateReference() {
 
 export async function prepare() {
   if (!existsSync(join(docs, '../node_modules'))) throw new Error('Run `npm ci` in the root of the checkout first.')
-  await install()
+  await installIfStale(docs, ['ci', '--ignore-scripts', '--no-audit', '--no-fund'])
   await Promise.all([installPackage(), generateReference()])
 }

@@ -1,9 +1,9 @@
-import { createServer } from 'node:http'
 import { inspect as show } from 'node:util'
 import { decrypt, encrypt } from 'keybraid'
 import { dynamoBranchKeyStore } from 'keybraid/dynamodb'
 import { hierarchical } from 'keybraid/hierarchical'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
+import { serve } from '../../tools/loopback.js'
 import { ACTIVE, cancelled, emptyStore, storeWithKey, TABLE } from '../support/dynamodb.js'
 import { expectCode, text } from '../support/helpers.js'
 
@@ -51,13 +51,12 @@ describe('options', () => {
 
   test("the default DynamoDB client is in the KMS key's region", async () => {
     const seen = []
-    const server = createServer((request, response) => {
-      seen.push(request.headers.authorization)
-      response.end('{}')
+    const { url, stop } = await serve(({ headers }) => {
+      seen.push(headers.get('authorization'))
+      return new Response('{}')
     })
-    await new Promise((resolve) => server.listen(0, '127.0.0.1', resolve))
-    onTestFinished(() => server.close().closeAllConnections())
-    vi.stubEnv('AWS_ENDPOINT_URL_DYNAMODB', `http://127.0.0.1:${server.address().port}`)
+    onTestFinished(stop)
+    vi.stubEnv('AWS_ENDPOINT_URL_DYNAMODB', url)
     vi.stubEnv('AWS_IGNORE_CONFIGURED_ENDPOINT_URLS', 'false')
     vi.stubEnv('AWS_PROFILE', undefined)
     vi.stubEnv('AWS_REGION', 'us-east-1')

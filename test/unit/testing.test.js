@@ -1,12 +1,10 @@
 import { createPublicKey, diffieHellman, generateKeyPairSync, randomUUID } from 'node:crypto'
-import { once } from 'node:events'
-import { createServer } from 'node:http'
-import { buffer } from 'node:stream/consumers'
 import { KMS, KMSClient } from '@aws-sdk/client-kms'
 import { decrypt, encrypt } from 'keybraid'
 import { kms } from 'keybraid/kms'
 import { memoryKms } from 'keybraid/testing'
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest'
+import { serve } from '../../tools/loopback.js'
 import { expectBytes, expectCode, seeded, text, tick } from '../support/helpers.js'
 
 const Plaintext = seeded('plaintext', 32)
@@ -195,14 +193,8 @@ describe('faults', () => {
 
 describe('fetch', () => {
   test('serves a client over HTTP, in the region that it signs for', async () => {
-    const server = createServer(async (request, response) => {
-      const init = { method: 'POST', headers: request.headers, body: await buffer(request) }
-      const answer = await memory.fetch(new Request('http://127.0.0.1/', init))
-      response.writeHead(answer.status, Object.fromEntries(answer.headers)).end(await answer.text())
-    })
-    await once(server.listen(0, '127.0.0.1'), 'listening')
-    onTestFinished(() => server.close().closeAllConnections())
-    const endpoint = `http://127.0.0.1:${server.address().port}`
+    const { url: endpoint, stop } = await serve(memory.fetch)
+    onTestFinished(stop)
     const remote = (region) => new KMS({ region, endpoint, credentials: { accessKeyId: 'a', secretAccessKey: 'b' } })
     expectBytes((await open({}, remote('us-east-1'))).Plaintext, Plaintext)
     await refused(open({}, remote('us-west-2')), 'NotFound')
