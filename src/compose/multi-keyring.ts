@@ -3,7 +3,8 @@
 import { type Awaitable, after, all, isPending } from '../common/awaitable.js'
 import { can } from '../contract/abilities.js'
 import { generateWith, wrapWith } from '../contract/call.js'
-import { composite, listLabels, type OwnedKey, sizeOf } from '../contract/composition.js'
+import { composite, compositionOf, listLabels, type OwnedKey, sizeOf } from '../contract/composition.js'
+import { markForFirstRelease } from '../contract/first-release.js'
 import type { FullKeyring, KeyRequest, Labelled } from '../contract/keyring.js'
 import { isCold, type Member, memberOf, type Timing } from '../contract/member.js'
 import { skipOf, skipReporter, tryWrite } from '../contract/skips.js'
@@ -65,7 +66,7 @@ export function multiKeyring(entries: readonly Entry[], alsoWraps = false): Part
   const readers = members.filter(({ keyring }) => can(keyring, 'unwrap'))
   const wraps = generator ? alsoWraps : children.length > 0
 
-  return composite(`multi(${listLabels(members)})`, {
+  const keyring = composite(`multi(${listLabels(members)})`, {
     kind: 'multi',
     writers,
     readers,
@@ -75,6 +76,10 @@ export function multiKeyring(entries: readonly Entry[], alsoWraps = false): Part
     search: readers.length > 0 ? (...search) => unwrapWithAny(readers, ...search) : undefined,
     asksInOrder: true,
   })
+  for (const ability of ['generate', 'wrap', 'unwrap'] as const) {
+    markForFirstRelease(keyring[ability], compositionOf(keyring, ability))
+  }
+  return keyring
 }
 
 /** Keys that one factory was given, each a member of its own, so that errors and events name the key. */

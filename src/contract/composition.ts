@@ -3,6 +3,7 @@ import { listSome, printable, quote } from '../common/errors.js'
 import type { WrappedKey } from '../format/header.js'
 import { invalidKeyring } from './abilities.js'
 import { Budget } from './budget.js'
+import { readFirstRelease } from './first-release.js'
 import type { Ability, FullKeyring, KeyRequest, Labelled, UnwrappingKeyring } from './keyring.js'
 import type { Member } from './member.js'
 import { type FoundKey, type RehearsalResult, type Search, unwrapFailure } from './search.js'
@@ -62,7 +63,7 @@ type Declared = Labelled & Partial<FullKeyring> & { [COMPOSITION]?: () => Compos
 export function compositionOf(keyring: Declared, ability: Ability): Composed | undefined {
   const composed = keyring[COMPOSITION]?.()
   const method = keyring[ability]
-  return method && composed?.[ability] === method ? composed : undefined
+  return method && (composed?.[ability] === method ? composed : readFirstRelease(method))
 }
 
 function writingOf({ keyring }: Member): Composed | undefined {

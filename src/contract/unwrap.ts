@@ -30,7 +30,8 @@ export function unwrapWith(member: Reader, search: Search, request: KeyRequest):
   // Without a deadline or a breaker there is nothing to postpone, and a local key can answer with no promise.
   if (member.timeoutMs !== undefined || member.health) return unwrapWithAny([member], search, request)
   const composed = compositionOf(member.keyring, 'unwrap')
-  return composed ? composed.search?.(search, request) : unwrapInnermost(member.keyring, search, request)
+  if (!composed) return unwrapInnermost(member.keyring, search, request)
+  return composed.search ? composed.search(search, request) : unwrapWithAny(composed.readers, search, request)
 }
 
 export async function unwrapWithAny(

@@ -102,10 +102,7 @@ describe.each(built)('release $commit', ({ entries, folder }) => {
       expect(text((await user.decrypt(reader.child(aes('b')).build(), ciphertext)).plaintext)).toBe('x')
       const error = await user.decrypt(reader.build(), ciphertext).catch((reason) => reason)
       expect(error).toBeInstanceOf(maker.KeybraidError)
-      expect((released.failover ? error : error.cause).attempts.map(({ outcome }) => outcome)).toEqual([
-        'failed',
-        'no-match',
-      ])
+      expect(error.attempts.map(({ outcome }) => outcome)).toEqual(['failed', 'no-match'])
       await expect(user.encrypt(keyring, 'x', { maxWrappedKeys: 2 })).rejects.toThrow(/3 wrapped keys/)
     })
 
@@ -122,9 +119,8 @@ describe.each(built)('release $commit', ({ entries, folder }) => {
       }
     })
 
-    // The first release marked its multi-keyrings in another way, so each of those counts as one custom keyring.
-    describe.runIf(released.failover)('the keys inside a multi-keyring', () => {
-      test('are named in results, events, attempts and rehearsals', async () => {
+    describe('the keys inside a multi-keyring', () => {
+      test('are named in results, events and rehearsals', async () => {
         const keyring = new user.KeyringBuilder()
           .generator(start.generator(aes('g')).build())
           .child(group())
@@ -133,11 +129,9 @@ describe.each(built)('release $commit', ({ entries, folder }) => {
         const onEvent = ({ label, operation, outcome }) => events.push(`${label.at(-1)} ${operation} ${outcome}`)
         const { ciphertext } = await user.encrypt(keyring, 'x', { onEvent })
         expect(events).toEqual(['g generate ok', 'a wrap ok', 'b wrap ok'])
-        const wrong = start.decryptOnly(aes('a', 'wrong')).decryptOnly(aes('c'))
-        const error = await user.decrypt(wrong.build(), ciphertext).catch((reason) => reason)
-        expect(error.attempts.map(({ outcome }) => outcome)).toEqual(['failed', 'no-match'])
-        const reader = wrong.child(aes('b')).build()
+        const reader = start.decryptOnly(aes('a', 'wrong')).decryptOnly(aes('c')).child(aes('b')).build()
         expect((await user.decrypt(reader, ciphertext)).openedBy).toBe('raw-aes:test/b')
+        if (!user.rehearse) return
         expect(JSON.stringify(await user.rehearse(reader, ciphertext))).toMatch(/"failed".*"no-match".*"ok"/)
       })
 
@@ -145,17 +139,20 @@ describe.each(built)('release $commit', ({ entries, folder }) => {
         const liar = { label: 'liar', unwrap: ([wrappedKey]) => ({ dataKey: seeded(0, 32), wrappedKey }) }
         const { ciphertext } = await user.encrypt(aes('b'), 'x')
         const reader = start.decryptOnly(liar).child(aes('b')).build()
-        expect((await user.decrypt(reader, ciphertext)).openedBy).toBe('raw-aes:test/b')
+        for (const keyring of [reader, new user.KeyringBuilder().decryptOnly(reader, { timeoutMs: 600_000 }).build()]) {
+          expect((await user.decrypt(keyring, ciphertext)).openedBy).toBe('raw-aes:test/b')
+        }
       })
 
-      test('may all be optional and skipped', async () => {
+      test.runIf(released.failover)('may all be optional and skipped', async () => {
         const broken = { label: 'broken', wrap: () => Promise.reject(new Error('no')) }
         const extras = start.child(broken, { optional: true }).build()
         const keyring = new user.KeyringBuilder().generator(aes('g')).child(extras).build()
         expect((await user.encrypt(keyring, 'x')).skipped).toEqual(['broken'])
       })
 
-      test('start a cooldown when they are down', async () => {
+      // The first release has no cooldowns of its own.
+      test.runIf(released.failover || user === current)('start a cooldown when they are down', async () => {
         let calls = 0
         const down = { label: 'down', unwrap: () => Promise.reject({ unavailable: true, call: calls++ }) }
         const member = start.decryptOnly(down).build()
@@ -183,8 +180,8 @@ describe.each(built)('release $commit', ({ entries, folder }) => {
         .build()
       const keyring = maker.cached(inner, { maxAgeMs: 3_600_000 })
       for (const word of ['one', 'two']) {
-        const { plaintext } = await user.decrypt(keyring, (await user.encrypt(keyring, word)).ciphertext)
-        expect(text(plaintext)).toBe(word)
+        const { plaintext, openedBy } = await user.decrypt(keyring, (await user.encrypt(keyring, word)).ciphertext)
+        expect([text(plaintext), openedBy]).toEqual([word, `kms:${keyId}`])
       }
       expect(memory.calls.map(({ operation }) => operation)).toEqual(['GenerateDataKey', 'Encrypt', 'Decrypt'])
       const { ciphertext } = await user.encrypt(keyring, 'x')
