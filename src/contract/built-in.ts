@@ -48,19 +48,16 @@ export interface TryLimit {
 }
 
 /**
- * Thresholds may ask one keyring many times. Each time it has its {@link TryLimit}, and for the whole message it has
- * this limit, unless its own is higher. A real message can hold other people's keys of one name in every threshold.
+ * Tries a keyring's own wrapped keys in turn. Gives `undefined` if there are none.
+ * Thresholds may ask one keyring many times. `limit` applies each time, and `maxRejections` to the whole message.
  */
-const MAX_REJECTIONS = 32
-
-/** Tries a keyring's own wrapped keys in turn. Gives `undefined` if there are none. */
 export async function unwrapFirst<C extends { wrappedKey: WrappedKey }>(
   candidates: readonly C[],
   request: KeyRequest,
   open: (candidate: C) => Awaitable<Uint8Array>,
   limit?: TryLimit,
 ): Promise<UnwrappedKey | undefined> {
-  const { context, signal, budget, rejections = [] } = request
+  const { context, signal, budget, rejections = [], maxRejections = Infinity } = request
   const maxTries = limit?.tries ?? Infinity
   const errors: unknown[] = []
   for (const candidate of candidates.slice(0, maxTries)) {
@@ -70,7 +67,7 @@ export async function unwrapFirst<C extends { wrappedKey: WrappedKey }>(
       errors.push(earlier.error)
       continue
     }
-    if (rejections.length >= Math.max(maxTries, MAX_REJECTIONS)) {
+    if (rejections.length >= Math.max(maxTries, maxRejections)) {
       const message = `${rejections.length} of its wrapped keys in this message failed, and no more are tried.`
       throw new KeybraidError('UNWRAP_FAILED', message, { cause: rejections[0]?.error })
     }

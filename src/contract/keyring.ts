@@ -22,6 +22,8 @@ export interface KeyRequest {
   readonly budget?: Budget | undefined
   /** Inside a threshold: what this keyring has already rejected in this message. @internal */
   readonly rejections?: Rejection[] | undefined
+  /** Inside a threshold: its option of this name. @internal */
+  readonly maxRejections?: number | undefined
 }
 
 /**

@@ -1,5 +1,5 @@
 // What one message may cost, and how many calls at once share the event loop. These tests count, and never time.
-import { cached, decrypt, encrypt, KeyringBuilder, rawAes } from 'keybraid'
+import { cached, decrypt, encrypt, KeyringBuilder, rawAes, rehearse } from 'keybraid'
 import { kms, kmsDiscovery } from 'keybraid/kms'
 import { memoryKms } from 'keybraid/testing'
 import { threshold, thresholdDiscovery } from 'keybraid/threshold'
@@ -11,7 +11,7 @@ import { aes, expectCode, seeded, slow, text, tick } from '../support/helpers.js
 const start = new KeyringBuilder()
 const UNSIGNED = { suite: 0x0478 }
 const times = (count, make) => Array.from({ length: count }, (_, at) => make(at))
-const group = (members, required) => threshold(members, { name: 'group', required })
+const group = (members, required, more) => threshold(members, { name: 'group', required, ...more })
 
 /** Calls `act` in each turn of the event loop until the test ends, and gives a function that counts them. */
 function everyTurn(act = () => {}) {
@@ -64,8 +64,8 @@ describe('a threshold that holds 256 junk keys, with a long context', async () =
 describe('a member that a threshold asks four times', () => {
   const memory = memoryKms()
   const keys = (count) => times(count, () => kms({ keyId: memory.createKey(), client: memory.client }))
-  const reader = group([kmsDiscovery({ unfiltered: true, client: memory.client })], 4)
-  async function callsToOpen(members) {
+  async function callsToOpen(members, options) {
+    const reader = group([kmsDiscovery({ unfiltered: true, client: memory.client })], 4, options)
     const { ciphertext } = await encrypt(group(members, 4), 'secret', UNSIGNED)
     const before = memory.calls.length
     const result = await decrypt(reader, ciphertext).then(
@@ -79,14 +79,26 @@ describe('a member that a threshold asks four times', () => {
     expect(await callsToOpen([...keys(28).map((key) => withJunk(key, 1)), ...keys(4)])).toEqual(['secret', 32])
   })
 
-  test('has one limit on tries for all four', async () => {
-    const junkThenKey = (key) =>
-      keys(10)
-        .reduce((so, each) => so.child(withJunk(each, 3)), start)
-        .child(key)
-        .build()
-    const [result, calls] = await callsToOpen(keys(4).map(junkThenKey))
-    expect([result, calls]).toEqual(['UNWRAP_FAILED', 33])
+  const junkThenKey = (key) =>
+    keys(10)
+      .reduce((so, each) => so.child(withJunk(each, 3)), start)
+      .child(key)
+      .build()
+
+  test('has its own limit each time, so it opens what release 309cfcf opens', async () => {
+    expect(await callsToOpen(keys(4).map(junkThenKey))).toEqual(['secret', 124])
+  })
+
+  test('has one limit on tries for all four with maxRejections', async () => {
+    expect(await callsToOpen(keys(4).map(junkThenKey), { maxRejections: 40 })).toEqual(['UNWRAP_FAILED', 41])
+  })
+
+  test('keeps its own limit if maxRejections is lower', async () => {
+    expect(await callsToOpen(keys(4).map(junkThenKey), { maxRejections: 1 })).toEqual(['UNWRAP_FAILED', 33])
+  })
+
+  test.each([0, 1.5, '32', Number.NaN])('maxRejections cannot be %s', (maxRejections) => {
+    expect(() => group(keys(1), 1, { maxRejections })).toThrow(/maxRejections must be/)
   })
 })
 
@@ -121,6 +133,8 @@ test('a message cannot buy more tries by naming more thresholds', async () => {
   const before = memory.calls.length
   await expectCode(decrypt(thresholdDiscovery([key]), ciphertext), 'UNWRAP_FAILED', /no more are tried/)
   expect(memory.calls.length - before).toBe(32)
+  await rehearse(thresholdDiscovery([key]), ciphertext)
+  expect(memory.calls.length - before).toBe(64)
 })
 
 describe.each([

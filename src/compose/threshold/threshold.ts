@@ -10,7 +10,13 @@ import {
   type Rules,
 } from '../../contract/abilities.js'
 import { composite, LIMITED_NAME } from '../../contract/composition.js'
-import type { EncryptOnlyKeyring, FullKeyring, UnwrappingKeyring, WrappingKeyring } from '../../contract/keyring.js'
+import type {
+  EncryptOnlyKeyring,
+  FullKeyring,
+  KeyRequest,
+  UnwrappingKeyring,
+  WrappingKeyring,
+} from '../../contract/keyring.js'
 import { checkTiming, memberOf } from '../../contract/member.js'
 import { checkFieldText } from '../../format/key-names.js'
 import { rehearseShared } from './rehearse.js'
@@ -31,6 +37,11 @@ export interface ThresholdOptions<R extends number = number> {
   timeoutMs?: number | undefined
   /** The cooldown of each member's circuit breaker. For this long after an outage, decrypting tries the member last. */
   cooldownMs?: number | undefined
+  /**
+   * A member stops after this many of its wrapped keys in one message have failed, unless its own limit on tries is
+   * higher. By default, that limit starts again each time that the threshold asks the member for a share.
+   */
+  maxRejections?: number | undefined
 }
 
 const RULES = {
@@ -76,10 +87,13 @@ export function threshold(keyrings: readonly unknown[], options: ThresholdOption
   if (!Array.isArray(keyrings) || keyrings.length === 0 || keyrings.length > MAX_MEMBERS) {
     throw invalidKeyring(RULES.members)
   }
-  checkOptions(options, ['name', 'required', 'timeoutMs', 'cooldownMs'], 'threshold')
+  checkOptions(options, ['name', 'required', 'timeoutMs', 'cooldownMs', 'maxRejections'], 'threshold')
   const name = toUtf8(checkFieldText(options.name, 'name'))
   const required = checkInteger(options.required, 'required', 1, MAX_MEMBERS)
   const timing = checkTiming(options)
+  const { maxRejections } = options
+  if (maxRejections !== undefined) checkInteger(maxRejections, 'maxRejections', 1)
+  const limited = (request: KeyRequest) => (maxRejections ? Object.freeze({ ...request, maxRejections }) : request)
   const members = Array.from(keyrings, (candidate, at) => {
     const ability = (['wrap', 'generate'] as const).find((each) => can(Object(candidate), each)) ?? 'unwrap'
     const keyring = checkKeyring(candidate, ability, COMMON_RULES.decryptOnly) as FullKeyring
@@ -103,7 +117,7 @@ export function threshold(keyrings: readonly unknown[], options: ThresholdOption
     size: 1,
     generate: writes ? (request) => generateShared(group, request) : undefined,
     wrap: writes ? (dataKey, request) => wrapShared(group, dataKey, request) : undefined,
-    search: readers.length > 0 ? (...search) => searchShared(group, ...search) : undefined,
-    rehearse: (timed, ...search) => rehearseShared({ ...group, readers: timed }, ...search),
+    search: readers.length > 0 ? (search, request) => searchShared(group, search, limited(request)) : undefined,
+    rehearse: (timed, search, request) => rehearseShared({ ...group, readers: timed }, search, limited(request)),
   })
 }
