@@ -61,15 +61,18 @@ describe('the default KMS client', () => {
     return { held, outcomes }
   }
 
-  test('serves a queue that takes longer than both of its deadlines', async () => {
-    const { held, outcomes } = await start('eu-west-1', 200)
-    for (let answered = 0; answered < 200; answered += SOCKETS) {
+  test.each([
+    [1500, 1000, 'eu-west-1'],
+    [200, 8000, 'eu-west-3'],
+  ])('serves %i calls of %i ms, a queue that takes longer than both of its deadlines', async (calls, ms, region) => {
+    const { held, outcomes } = await start(region, calls)
+    for (let answered = 0; answered < calls; answered += SOCKETS) {
       await until(() => (held.length === SOCKETS && outcomes.length === answered) || outcomes.length > answered)
       expect(outcomes.filter((outcome) => outcome !== 'written')).toEqual([])
-      vi.advanceTimersByTime(8000)
+      vi.advanceTimersByTime(ms)
       for (const answer of held.splice(0)) answer()
     }
-    await until(() => outcomes.length === 200)
+    await until(() => outcomes.length === calls)
     expect(new Set(outcomes)).toEqual(new Set(['written']))
   })
 

@@ -2,7 +2,7 @@ import { KMSClient } from '@aws-sdk/client-kms'
 import { decrypt, encrypt, type FullKeyring, KeyringBuilder, type UnwrappingKeyring } from 'keybraid'
 import { kms, kmsDiscovery, kmsEcdh, kmsRsa } from 'keybraid/kms'
 import * as byFetch from 'keybraid/kms-fetch'
-import { memoryKms } from 'keybraid/testing'
+import { memoryBranchKeyStore, memoryKms } from 'keybraid/testing'
 import { expectError, expectType } from 'tsd'
 
 declare const keyId: string
@@ -51,3 +51,6 @@ expectType<FullKeyring>(byFetch.kmsRsa({ keyId, padding: 'oaep-sha256', publicKe
 expectType<UnwrappingKeyring>(byFetch.kmsEcdh({ keyId, curve: 'P-256', credentials }))
 expectError(byFetch.kms({ keyId }))
 expectError(byFetch.kms({ keyId, credentials, client: new KMSClient({}) }))
+
+// Only the DynamoDB store needs a context with an id.
+expectType<{ id: string; version: string }>(await memoryBranchKeyStore().createKey({ id: 'acme' }))

@@ -101,6 +101,10 @@ test.each([
   await expectCode(() => fresh(options), 'INVALID_ARGUMENT', new RegExp(Object.keys(options)[0]))
 })
 
+test('the in-memory store takes an id without a context', async () => {
+  expect(await memoryBranchKeyStore().createKey({ id: 'acme' })).toMatchObject({ id: 'acme' })
+})
+
 test('the in-memory store makes up ids and never overwrites a key', async () => {
   const store = memoryBranchKeyStore()
   const { id, version } = await store.createKey()

@@ -1,4 +1,4 @@
-// Real PostgreSQL and MariaDB from Debian's packages, each in a temporary folder and on a loopback port.
+// Real PostgreSQL, MariaDB and Redis from Debian's packages, each in a temporary folder and on a loopback port.
 import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -76,6 +76,14 @@ async function startMariaDb() {
   ]
   const stop = await launch(program, args, options, 'ready for connections', 'SIGKILL')
   return { address: { dialect: 'mysql', host: HOST, port, user: 'test' }, stop }
+}
+
+/** Gives its `address` and `stop`. It keeps nothing on disk. */
+export async function startRedis() {
+  const program = installed('/usr/bin/redis-server', 'redis-server')
+  const port = await freePort()
+  const stop = await launch(program, ['--bind', HOST, '--port', port, '--save', ''], {}, 'Ready to accept', 'SIGKILL')
+  return { address: { host: HOST, port }, stop }
 }
 
 /** Gives `stop`, and the `env` by which `newDatabase` finds the servers. */
