@@ -9,8 +9,6 @@ const here = (path) => fileURLToPath(new URL(path, import.meta.url))
 // Its peer, vitest, is the root's.
 await installIfStale(here('.'), ['ci', '--ignore-scripts', '--legacy-peer-deps', '--no-audit', '--no-fund'])
 const stryker = here('node_modules/@stryker-mutator/core/bin/stryker.js')
-const { status } = spawnSync(process.execPath, [stryker, 'run', here('stryker.config.js'), ...process.argv.slice(2)], {
-  cwd: here('../..'),
-  stdio: 'inherit',
-})
+const command = [process.execPath, stryker, 'run', here('stryker.config.js'), ...process.argv.slice(2)]
+const { status } = spawnSync('bash', [here('confine.sh'), ...command], { cwd: here('../..'), stdio: 'inherit' })
 process.exitCode = status ?? 1

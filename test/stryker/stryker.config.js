@@ -38,7 +38,8 @@ export default {
   tempDirName: 'coverage/stryker/sandbox',
   incremental: true,
   incrementalFile: 'coverage/stryker/incremental.json',
-  reporters: ['progress-append-only', 'clear-text', 'html'],
+  reporters: ['progress-append-only', 'clear-text', 'html', 'json'],
   clearTextReporter: { logTests: false, reportTests: false, allowColor: false },
+  jsonReporter: { fileName: 'coverage/stryker/report.json' },
   htmlReporter: { fileName: 'coverage/stryker/index.html' },
 }
