@@ -46,6 +46,15 @@ export function folder(files = {}) {
   }
 }
 
+export const statsOf = (path) => fs.statSync(path, { bigint: true })
+
+/** Gives a descriptor that is closed when the test ends. */
+export function openUntilEnd(path, flags) {
+  const fd = fs.openSync(path, flags)
+  onTestFinished(() => fs.closeSync(fd))
+  return fd
+}
+
 /** Sends calls of `module[name]` to `around(real, ...args)`. For a callback function, only its promisified calls. */
 export function intercept(name, around, module = fs) {
   const real = module[name]
