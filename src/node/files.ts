@@ -1,7 +1,6 @@
 import { createReadStream, ReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
-import { pipeline, Readable, type Transform } from 'node:stream'
-import { ReadableStream } from 'node:stream/web'
+import { pipeline, type Transform } from 'node:stream'
 import { ignore } from '../common/awaitable.js'
 import { invalidArgument } from '../common/errors.js'
 import type { Misuse, Rules } from '../contract/abilities.js'
@@ -12,6 +11,7 @@ import type { Header } from '../format/header.js'
 import type { Opened } from '../materials/unlock.js'
 import type { DecryptionKeyring, EncryptionKeyring, Options } from '../operations/options.js'
 import { findDestination } from './destination.js'
+import { markSpent, type Source, take } from './source.js'
 import { createDecryptStream, createEncryptStream } from './streams.js'
 
 /** A file's path or `file:` URL, or a stream such as an upload or an S3 `Body`. A stream can be used only once. */
@@ -66,7 +66,7 @@ async function transfer(
   signal: AbortSignal | undefined,
 ): Promise<void> {
   // Every failure destroys `stream`, and comes out when that is read.
-  const feed = (source: Stream) => pipeline(source, stream, ignore).on('error', ignore)
+  const feed = (source: Source) => pipeline(source, stream, ignore).on('error', ignore)
   try {
     // Before any wait, or a source that failed in the meantime would have no listener.
     if (isStream(from)) feed(take(from, stream))
@@ -80,35 +80,18 @@ async function transfer(
     }
     const inputMode = inputPath && input && maxMode !== OWNER_ONLY ? await modeOfSource(inputPath, input) : 0
     const mode = maxMode & (OWNER_ONLY | inputMode)
-    if (!isStream(from)) feed(createReadStream(from, { highWaterMark: READ_LENGTH }))
+    if (!isStream(from)) feed(createReadStream(String(inputPath), { highWaterMark: READ_LENGTH }))
     await writeWhole(path, stream, { mode, replaces: existing, extension: 'part', signal })
     // The file is in place by now, so an error here must not say that it is not.
     await syncFolder(folderOf(path)).catch(ignore)
   } catch (error) {
     stream.on('error', ignore).destroy(error as Error)
     throw error
+  } finally {
+    if (isStream(from)) markSpent(from)
   }
 }
 
-type Stream = Exclude<FileSource, string | URL>
-
-function isStream(from: FileSource): from is Stream {
+function isStream(from: FileSource): from is Source {
   return Symbol.asyncIterator in Object(from)
-}
-
-/** A generator does not show that it has been read. */
-const takenIterators = new WeakSet<object>()
-
-/** A spent stream reads as empty, so a retry with one would put a message of nothing in place of the data. */
-function take(from: Stream, into: Transform): Stream {
-  const isWeb = from instanceof ReadableStream
-  if (isWeb ? Readable.isDisturbed(from as never) : (from as Readable).readableEnded || takenIterators.has(from)) {
-    throw invalidArgument('The input stream has already been read. Open a new one for each call.')
-  }
-  if ('next' in from) takenIterators.add(from)
-  if (!isWeb) return from
-  // `pipeline` would not cancel one that has stalled, and `Readable.fromWeb` takes a null chunk for the end.
-  const reader = from.getReader()
-  into.once('close', () => reader.cancel(into.errored).catch(ignore))
-  return { [Symbol.asyncIterator]: () => ({ next: () => reader.read() as Promise<IteratorResult<Uint8Array>> }) }
 }

@@ -1,0 +1,97 @@
+// What `encryptFile` reads. A source that gives only a part of the data must not lead to a sound message.
+import { PassThrough } from 'node:stream'
+import { pathToFileURL } from 'node:url'
+import { encryptFile } from 'keybraid/node'
+import older from 'readable-stream'
+import { describe, expect, test } from 'vitest'
+import { expectCode, failing, text, tick } from '../support/helpers.js'
+import { folder, newKey } from './support.js'
+
+const PIECES = ['one ', 'two ', 'three']
+
+function filled(stream) {
+  for (const piece of PIECES) stream.write(piece)
+  stream.end()
+  return stream
+}
+
+async function* pieces() {
+  yield* PIECES
+}
+
+const iterableOver = (iterator) => ({ [Symbol.asyncIterator]: () => iterator })
+
+/** Like a polyfill's, it is no instance of the runtime's own class. */
+function otherWebStream() {
+  const stream = new Blob(PIECES).stream()
+  return { getReader: () => stream.getReader(), [Symbol.asyncIterator]: () => stream.values() }
+}
+
+describe.each([
+  ['a stream of readable-stream 3', () => filled(new older.PassThrough())],
+  ['a web stream of another class', otherWebStream],
+  ['a generator', pieces],
+  ['an object that always gives one iterator', () => iterableOver(pieces())],
+])('%s', (_, create) => {
+  test.each([
+    ['succeeded', newKey],
+    ['failed', failing(newKey)],
+  ])('is refused after a call that %s', async (_, first) => {
+    const [{ at, opens }, source] = [folder(), create()]
+    await encryptFile(newKey, create(), at('out'))
+    await encryptFile(first, source, at('out')).catch(() => {})
+    await expectCode(encryptFile(newKey, source, at('out')), 'INVALID_ARGUMENT', /already been read/)
+    expect(text(await opens('out', newKey))).toBe('one two three')
+  })
+})
+
+test('a stream of readable-stream 3 that the caller has read is refused', async () => {
+  const source = filled(new older.PassThrough()).resume()
+  await tick()
+  await expectCode(encryptFile(newKey, source, folder().at('out')), 'INVALID_ARGUMENT', /already been read/)
+})
+
+test('a generator cannot serve two calls at once, since each would get a part', async () => {
+  const [{ at, opens }, source] = [folder(), pieces()]
+  const first = encryptFile(newKey, source, at('a'))
+  await expectCode(encryptFile(newKey, source, at('b')), 'INVALID_ARGUMENT', /already been read/)
+  await first
+  expect(text(await opens('a', newKey))).toBe('one two three')
+})
+
+test.each([
+  ['a Node stream', () => filled(new PassThrough())],
+  ['a stream of readable-stream 3', () => filled(new older.PassThrough())],
+  ['an object that starts again each time', () => ({ [Symbol.asyncIterator]: pieces })],
+])('%s can serve two calls at once', async (_, create) => {
+  const [{ at, opens }, source] = [folder(), create()]
+  await Promise.all(['a', 'b'].map((name) => encryptFile(newKey, source, at(name))))
+  expect([text(await opens('a', newKey)), text(await opens('b', newKey))]).toEqual(['one two three', 'one two three'])
+})
+
+test('an object that starts again each time can be used for a retry', async () => {
+  const [{ at, opens }, source] = [folder(), { [Symbol.asyncIterator]: pieces }]
+  await expectCode(encryptFile(failing(newKey), source, at('out')), 'WRAP_FAILED')
+  await encryptFile(newKey, source, at('out'))
+  expect(text(await opens('out', newKey))).toBe('one two three')
+})
+
+test.each(['before', 'during'])('a stream that is destroyed with unread data %s the call fails it', async (when) => {
+  const [{ at, listing }, source] = [folder(), filled(new PassThrough({ objectMode: true }))]
+  await tick()
+  if (when === 'before') source.destroy()
+  const writing = encryptFile(newKey, source, at('out'))
+  source.once('data', () => source.destroy())
+  await expect(writing).rejects.toMatchObject({ code: 'ERR_STREAM_PREMATURE_CLOSE' })
+  expect(listing()).toEqual([])
+})
+
+test('a URL is taken as it is at the call', async () => {
+  const { at, opens } = folder({ ada: "Ada's", ben: "Ben's" })
+  const [from, to] = [pathToFileURL(at('ada')), pathToFileURL(at('ada.enc'))]
+  const writing = encryptFile(newKey, from, to)
+  from.pathname = at('ben')
+  to.pathname = at('ben.enc')
+  await writing
+  expect(text(await opens('ada.enc', newKey))).toBe("Ada's")
+})
