@@ -38,9 +38,14 @@ export function copyGroup(fd: number, old: fs.BigIntStats): number {
   }
 }
 
-/** Gives the file `mode`, and the ACL of the file at `path`. If that ACL is lost, only the owner keeps access. */
-export async function copyPermissions(fd: number, mode: number, path: Buffer, old: fs.BigIntStats): Promise<void> {
-  const isSafe = !mayHaveAcl(Number(old.mode)) || (await withFile(path, (from) => keepAcl(fd, mode, from, path)))
+/**
+ * Gives the file the mode `most`, and the ACL of the file at `path`. If that ACL is lost, only the owner keeps access.
+ * `old` is from the start of the write. A right that was taken away since then stays away.
+ */
+export async function copyPermissions(fd: number, most: number, path: Buffer, old: fs.BigIntStats): Promise<void> {
+  const now = fs.statSync(path, { bigint: true, throwIfNoEntry: false }) ?? old
+  const mode = most & Number(now.mode) & (now.gid === old.gid ? ~0 : ~GROUP_AND_OTHERS)
+  const isSafe = !mayHaveAcl(Number(now.mode)) || (await withFile(path, (from) => keepAcl(fd, mode, from, path)))
   const wanted = mode & 0o7777 & (isSafe ? ~0 : ~GROUP_AND_OTHERS)
   // Some file systems refuse every change of mode, even to the same one.
   if ((fs.fstatSync(fd).mode & 0o7777) !== wanted) fs.fchmodSync(fd, wanted)

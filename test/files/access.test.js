@@ -179,3 +179,23 @@ test('the mode of a file that was removed during the write is not trusted, since
   await output.write([after])
   expect(aclOf('d/out')).toEqual(PRIVATE)
 })
+
+test.each([
+  ['a narrower mode', (path) => fs.chmodSync(path, 0o640), 0o640],
+  ['a wider mode', (path) => fs.chmodSync(path, 0o666), 0o644],
+  ['another group', (path) => fs.chownSync(path, -1, 1234), 0o600],
+])('access does not widen if the old file gets %s during the write', async (_, change, mode) => {
+  const { at, modeOf } = desk(0o644)
+  const output = await openOutput(at('d/out'), [], 0o600)
+  change(at('d/out'))
+  await output.write([after])
+  expect(modeOf('d/out')).toBe(mode)
+})
+
+test('an ACL that the old file gets during the write is not lost in silence', async () => {
+  const { at, run, aclOf, warnings } = desk(0o600)
+  const output = await openOutput(at('d/out'), [], 0o600)
+  run('setfacl', '-m', 'u:1500:r', 'd/out')
+  await output.write([after])
+  expect([aclOf('d/out'), warnings]).toEqual([PRIVATE, LOST])
+})
