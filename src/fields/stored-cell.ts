@@ -4,6 +4,7 @@ import { bytesFromDriver } from '../common/driver-bytes.js'
 import { KeybraidError, kindOf } from '../common/errors.js'
 import { fromLatin1, toUtf8 } from '../common/text.js'
 import { notAMessage } from '../format/mistakes.js'
+import { inspect } from '../operations/inspect.js'
 
 /** A copy of a cell's bytes, for internal use only. */
 export function storedBytes(stored: unknown): Bytes {
@@ -25,13 +26,22 @@ const TEXT_STARTS = [
 ]
 
 /**
- * Whether a cell starts as a committing message does, in binary or as text. Such a cell is never taken for
- * plaintext, so a message that was cut, changed or moved is an error even where plaintext is allowed.
+ * Whether a cell starts as a committing message does, or has any whole header, in binary or as text. Such a cell is never
+ * taken for plaintext, so a message that was cut, changed or moved is an error even where plaintext is allowed.
  */
 export function startsAsMessage(bytes: Bytes): boolean {
   if (bytes[0] === 2) return (bytes[1] === 4 || bytes[1] === 5) && bytes[2] === 0x78
   const start = fromLatin1(bytes.subarray(0, 40))
-  return TEXT_STARTS.some((pattern) => pattern.test(start))
+  return TEXT_STARTS.some((pattern) => pattern.test(start)) || hasHeader(bytes)
+}
+
+function hasHeader(bytes: Bytes): boolean {
+  try {
+    inspect(bytes)
+    return true
+  } catch {
+    return false
+  }
 }
 
 export function notEncrypted(bytes: Bytes): KeybraidError {

@@ -228,6 +228,23 @@ describe('plaintext', () => {
     await expectCode(migrating.decrypt({ ...stored, email: form(stored.email) }), 'MALFORMED_MESSAGE', pattern)
   })
 
+  test.each([
+    ['after a space', (base64) => ` ${base64}`],
+    ['after a byte-order mark', (base64) => `\ufeff${base64}`],
+    ['in UTF-16', (base64) => Buffer.from(base64, 'utf16le')],
+  ])('a message %s is not taken for it', async (_, form) => {
+    const stored = await migrating.encrypt(ADA)
+    expect(await migrating.decrypt({ ...stored, email: form(stored.email) })).toStrictEqual(ADA)
+  })
+
+  test('a message of format 1 is not taken for it, and no error advises that', async () => {
+    const { ciphertext } = await encrypt(aes(), SECRET, { commitmentPolicy: 'forbid-encrypt-allow-decrypt' })
+    for (const email of [ciphertext, Buffer.from(ciphertext).toString('base64')]) {
+      for (const table of [customers, migrating])
+        await expectCode(table.decrypt({ id: 7, tenant: 'acme', email }), 'POLICY_VIOLATION')
+    }
+  })
+
   test('a cut, changed or moved message is never taken for it', async () => {
     const stored = await migrating.encrypt(ADA)
     await expectCode(migrating.decrypt({ ...stored, email: stored.email.slice(0, 255) }), 'TRUNCATED_MESSAGE')
