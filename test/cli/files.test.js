@@ -22,6 +22,14 @@ test('a Latin-1 name on the command line is refused, and no other file is taken 
   expect([readdirSync(path('d')).length, read(CHANGED)]).toEqual([1, message])
 })
 
+test('a Latin-1 context pair gives a warning, and still opens what it wrote', async () => {
+  const options = `--key new.key -c tenant=${MULLER}`
+  const { status, stdout, stderr } = await desk().shell(
+    `echo hi | keybraid encrypt ${options} | keybraid decrypt ${options}`,
+  )
+  expect([status, stdout, stderr.match(/warning: A pair given with -c is not UTF-8/g).length]).toEqual([0, 'hi\n', 2])
+})
+
 test('a name that really has U+FFFD works, except as an output behind npx, which hides the difference', async () => {
   const { ok, fails } = desk({ 'd/other': '' })
   const env = { npm_execpath: 'npm-cli.js' }

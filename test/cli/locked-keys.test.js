@@ -1,6 +1,6 @@
 // Key files that a passphrase protects, and keys that are too weak to be given one.
 import { randomBytes } from 'node:crypto'
-import { readdirSync } from 'node:fs'
+import { copyFileSync, mkdirSync, readdirSync } from 'node:fs'
 import { rawEcdh, rawRsa } from 'keybraid'
 import { passphrase } from 'keybraid/passphrase'
 import { threshold } from 'keybraid/threshold'
@@ -41,6 +41,41 @@ describe('a locked key', () => {
     const env = { KEYBRAID_KEY_PASSPHRASE: 'words', TMPDIR: path('.') }
     expect((await ok('decrypt --key locked m', { env })).stdout).toBe('secret')
     expect(readdirSync(path('.'))).toEqual(before)
+  })
+
+  test('is not re-encrypted under itself, and nor is a copy of it, but its passphrase can be changed', async () => {
+    const { ok, run, fails, read, path } = desk({})
+    const env = { KEYBRAID_PASSPHRASE: 'words', KEYBRAID_OLD_PASSPHRASE: 'words', KEYBRAID_KEY_PASSPHRASE: 'words' }
+    mkdirSync(path('d'))
+    await ok('keygen ecdh -o plain')
+    await ok('encrypt --passphrase -o d/escrow plain', { env })
+    await ok('encrypt --passphrase -o d/data new.key', { env })
+    copyFileSync(path('plain.pub'), path('d/escrow.pub'))
+    copyFileSync(path('d/escrow'), path('d/copy'))
+    const before = read('d/escrow')
+    for (const keys of ['--key d/escrow.pub', '--key d/escrow']) {
+      await fails(`reencrypt ${keys} --old-passphrase d`, 1, /It is the key "d\/escrow".*Move/s, { env })
+      expect([read('d/escrow'), read('d/copy')]).toEqual([before, before])
+    }
+    expect((await ok('decrypt --base64 --key d/escrow d/data', { env })).stdout.trim()).toBe(
+      read('new.key').toString('base64'),
+    )
+
+    await ok('reencrypt --passphrase --old-passphrase d/escrow', { env: { ...env, KEYBRAID_PASSPHRASE: 'other' } })
+    await ok('rehearse --key d/escrow d/data', withWords('other'))
+    const other = { env: { KEYBRAID_OLD_PASSPHRASE: 'other' } }
+    const warned = await run('reencrypt --dry-run --key d/escrow.pub --key new.key --old-passphrase d/escrow', other)
+    expect([warned.status, warned.stderr]).toEqual([0, expect.stringMatching(/warning: The locked key "d\/escrow"/)])
+  })
+
+  test('that another key protects is re-encrypted, unless it is the only new key', async () => {
+    const { ok, fails, read, path } = desk({})
+    await ok('keygen ecdh -o plain')
+    await ok('encrypt --key old.key -o escrow plain')
+    copyFileSync(path('plain.pub'), path('escrow.pub'))
+    await fails('reencrypt --key escrow.pub --old-key old.key escrow', 1, /It is the key "escrow"/)
+    await ok('reencrypt --key escrow.pub --key new.key --old-key old.key escrow')
+    expect((await ok('decrypt --key new.key escrow')).stdout).toBe(String(read('plain')))
   })
 
   test('is asked for on a terminal, for each holder, and again after a slip', async () => {

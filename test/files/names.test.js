@@ -27,6 +27,12 @@ test('a name with half of a surrogate pair is refused', async () => {
 
 test.each([
   ['was Latin-1', () => Buffer.from('M\xfcller', 'latin1'), '', ['input', 'output']],
+  [
+    'was Latin-1, beside one that has U+FFFD',
+    () => Buffer.from('M\xef\xbf\xbdller.txt\0-oM\xfcller\0', 'latin1'),
+    '',
+    ['input', 'output'],
+  ],
   ['really has U+FFFD', () => Buffer.from('M\ufffdller'), '', []],
   ['came through npx', () => Buffer.from('M\ufffdller'), 'npm-cli.js', ['output']],
   ['cannot be read as bytes', failWith('ENOENT'), '', ['output']],
@@ -34,8 +40,12 @@ test.each([
   onTestFinished(() => vi.unstubAllEnvs())
   vi.stubEnv('npm_execpath', npm)
   intercept('readFileSync', (read, path, how) => (path === '/proc/self/cmdline' ? commandLine() : read(path, how)))
-  checkNames({ operands: ['Müller'], output: 'Möller' })
-  const uses = { input: { operands: ['a', 'M\ufffdller'] }, output: { operands: [], output: 'M\ufffdller' } }
+  const options = { context: {} }
+  checkNames({ operands: ['Müller'], output: 'Möller', options })
+  const uses = {
+    input: { operands: ['a', 'M\ufffdller'], options },
+    output: { operands: [], output: 'M\ufffdller', options },
+  }
   for (const [use, args] of Object.entries(uses)) {
     if (refused.includes(use)) expect(() => checkNames(args)).toThrow(/not UTF-8/)
     else checkNames(args)

@@ -5,6 +5,7 @@ import { codeOf, Failure, wrongUsage } from '../failure.js'
 import { canRead, type Key, loadKeys, membersFor, needReader, writerOf } from '../keys/keys.js'
 import { orNothing } from '../keys/local-key.js'
 import { Changes, PUBLIC_HINT, TRUST_HINT } from '../rotation/changes.js'
+import { keyFileGuard } from '../rotation/encrypted-keys.js'
 import { entriesOf, type Place } from '../rotation/entries.js'
 import { RotationKeys } from '../rotation/keyring.js'
 import { refuseKeyFiles } from '../rotation/operands.js'
@@ -24,6 +25,7 @@ export async function reencryptCommand(args: Arguments): Promise<void> {
     throw wrongUsage('The keyring cannot make a new data key for each file.', 'Give it a generator, and no cached().')
   }
   const rotationKeys = new RotationKeys(keys, args)
+  const guardKeyFile = keyFileGuard(args.keys)
   const isDryRun = has('dry-run')
   const failures = new Failures()
   const changes = new Changes(isDryRun)
@@ -57,6 +59,7 @@ export async function reencryptCommand(args: Arguments): Promise<void> {
     rotate(
       (header, start, { id }) => {
         id.found = { header, start }
+        guardKeyFile(header)
         const lost = has('strict') ? recipientsNotGiven(keys, header.wrappedKeys) : []
         if (lost.length > 0) throw wouldLose(lost)
         return rotationKeys.keyringFor(header, start)

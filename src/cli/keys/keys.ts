@@ -57,10 +57,14 @@ function checkNamesFile({ kind, value, isOld }: KeyArgument): void {
   )
 }
 
-/** The files that no output may replace. A private half is one slip of the shell's completion away from its `.pub`. */
+/** A private half counts too. It is one slip of the shell's completion away from its `.pub`. */
+export function pathsOfKey({ kind, value }: KeyArgument): string[] {
+  return value && kind !== 'kms' ? [value, value.replace(/\.pub$/, '')] : []
+}
+
+/** The files that no output may replace. */
 export function keyFilesOf(keys: readonly KeyArgument[]): InUse[] {
-  const paths = keys.flatMap(({ kind, value }) => (value && kind !== 'kms' ? [value, value.replace(/\.pub$/, '')] : []))
-  return paths.map((path) => ({ as: `the key "${path}"`, stats: statIfThere(path) }))
+  return keys.flatMap(pathsOfKey).map((path) => ({ as: `the key "${path}"`, stats: statIfThere(path) }))
 }
 
 /** `writes` says whether the keys that are not old will encrypt. */
