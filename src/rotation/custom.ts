@@ -48,7 +48,7 @@ async function targetsOf(key: Key, request: KeyRequest): Promise<Target[]> {
   const secondProbe = once(() => probeWhole(key, request))
   return probe.wrappedKeys.map((sample, at): Target => {
     const traits = traitsOf(sample)
-    const opensSample = once(() => opensProbe(key, probe, sample))
+    const trySample = once(() => traced(probe.request, (own) => opensProbe(key, { ...probe, request: own }, sample)))
 
     /** A trait that differs between two probes is random, as an IV in the name is, so it does not count. */
     async function differsIn(trait: keyof Traits, wrappedKey: WrappedKey): Promise<boolean> {
@@ -64,11 +64,13 @@ async function targetsOf(key: Key, request: KeyRequest): Promise<Target[]> {
       // An ECDH sender differs in each message, and may have kept its private key.
       if (fingerprint !== undefined) return detail === traits.detail ? 'same' : 'likely'
       if (!key.open) return 'unverified'
-      if (!(await key.open(wrappedKey, own))?.opened) return (await opensSample(own)) ? 'different' : 'unverified'
+      const found = await traced(own, async (watched) => (await key.open?.(wrappedKey, watched))?.opened === true)
+      if (!found.opened) return (await trySample(own)).opened ? 'different' : 'unverified'
       // Opening a threshold does not test all of its members.
       if (inspectThreshold(sample)) return 'unverified'
       // It may have opened the wrapped key with an old key that has the same name.
-      return (await opensSample(own)) ? 'likely' : 'different'
+      const wanted = await trySample(own)
+      return wanted.opened && wanted.failures === found.failures ? 'likely' : 'different'
     }
 
     return {
@@ -79,6 +81,19 @@ async function targetsOf(key: Key, request: KeyRequest): Promise<Target[]> {
       compare,
     }
   })
+}
+
+/**
+ * Also counts the keys inside the keyring that fail first. A multi-keyring reports those even through a wrapper, so two
+ * of its keys with one name give different counts.
+ */
+async function traced(request: KeyRequest, open: (request: KeyRequest) => Promise<boolean>) {
+  let failures = 0
+  const onEvent: KeyRequest['onEvent'] = ({ type, outcome }) => {
+    if (type === 'keyring' && outcome === 'failed') failures++
+  }
+  const opened = await open(Object.freeze({ ...request, onEvent }))
+  return { opened, failures }
 }
 
 type Traits = Record<'name' | 'fingerprint' | 'detail', string | undefined>

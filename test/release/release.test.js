@@ -191,6 +191,14 @@ describe.each(built)('release $commit', ({ entries, folder }) => {
     })
 
     if (user === current) {
+      test('rotation tells its old key from the new one of the same name', async () => {
+        const keyring = start.generator(aes('app', 'new')).decryptOnly(aes('app', 'old')).build()
+        const { compareKeys } = load(checkout, 'keybraid/rotation')
+        const isCurrent = async (writer) =>
+          (await compareKeys(keyring, (await user.encrypt(writer, 'x')).ciphertext)).current
+        expect([await isCurrent(aes('app', 'old')), await isCurrent(keyring)]).toEqual([false, true])
+      })
+
       test('a proxy round a method of its multi-keyring runs', async () => {
         const multi = start.generator(aes('a')).build()
         const guarded = { ...multi, unwrap: new Proxy(multi.unwrap, { apply: () => Promise.reject(new Error('no')) }) }

@@ -1,6 +1,6 @@
 // Ways in which a message could be taken as current without proof, or lose a key that nobody named.
 import { createHash } from 'node:crypto'
-import { encrypt, rawRsa } from 'keybraid'
+import { encrypt, KeyringBuilder, rawRsa } from 'keybraid'
 import { kms, kmsDiscovery } from 'keybraid/kms'
 import { compareKeys, rotate } from 'keybraid/rotation'
 import { memoryKms } from 'keybraid/testing'
@@ -42,8 +42,22 @@ describe('a custom keyring', () => {
   const [current, old] = [aes('app', 'new'), aes('app', 'old')]
   const strict = { trustCustom: false }
 
-  test('that also opens an old key of the same name does not call that message current, without trustCustom', async () => {
-    const custom = spy(keys([current], [old]))
+  const oldFirst = new KeyringBuilder().generator(aes('other')).decryptOnly(old).child(current).build()
+
+  test.each([
+    ['a wrapper around a multi-keyring', spy(keys([current], [old])), old],
+    ['one that asks the old key first', spy(oldFirst), keys([aes('other'), old])],
+  ])('that is %s tells an old key from the new one of the same name', async (_, custom, writer) => {
+    const message = cell(await written(writer))
+    expect((await compareKeys(custom, message.stored, { trustNames: true })).current).toBe(false)
+    expect((await rotate(custom, [message])).counts.rotated).toBe(1)
+    expect([await opened(old, message.stored), await opened(current, message.stored)]).toEqual([undefined, 'secret'])
+    expect((await rotate(custom, [message])).counts.current).toBe(1)
+  })
+
+  test('that hides an old key of the same name does not call that message current, without trustCustom', async () => {
+    const unwrap = async (...given) => await Promise.any([current, old].map(async (key) => key.unwrap(...given)))
+    const custom = { label: 'own', generate: current.generate, unwrap }
     const message = cell(await written(old))
     expect(await compareKeys(custom, message.stored, strict)).toMatchObject({
       current: false,
