@@ -2,6 +2,7 @@
 import * as fs from 'node:fs'
 import { quote } from '../common/errors.js'
 import { copyAcl, hasAcl } from './acl.js'
+import type { Draft } from './draft.js'
 import { refusal, systemCode } from './errors.js'
 import { nameOf } from './paths.js'
 
@@ -42,13 +43,11 @@ export function copyGroup(fd: number, old: fs.BigIntStats): number {
  * Gives the file the mode `most`, and the ACL of the file at `path`. If that ACL is lost, only the owner keeps access.
  * `old` is from the start of the write. A right that was taken away since then stays away.
  */
-export async function copyPermissions(fd: number, most: number, path: Buffer, old: fs.BigIntStats): Promise<void> {
+export async function copyPermissions(draft: Draft, most: number, path: Buffer, old: fs.BigIntStats): Promise<void> {
   const now = fs.statSync(path, { bigint: true, throwIfNoEntry: false }) ?? old
   const mode = most & Number(now.mode) & (now.gid === old.gid ? ~0 : ~GROUP_AND_OTHERS)
-  const isSafe = !mayHaveAcl(Number(now.mode)) || (await withFile(path, (from) => keepAcl(fd, mode, from, path)))
-  const wanted = mode & 0o7777 & (isSafe ? ~0 : ~GROUP_AND_OTHERS)
-  // Some file systems refuse every change of mode, even to the same one.
-  if ((fs.fstatSync(fd).mode & 0o7777) !== wanted) fs.fchmodSync(fd, wanted)
+  const isSafe = !mayHaveAcl(Number(now.mode)) || (await withFile(path, (from) => keepAcl(draft.fd, mode, from, path)))
+  draft.chmod(mode & 0o7777 & (isSafe ? ~0 : ~GROUP_AND_OTHERS))
 }
 
 /** Gives `false` if the file's ACL is known to differ from the old one's. */

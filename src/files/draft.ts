@@ -65,6 +65,18 @@ export class Draft {
     return sync(this.fd, this.#path)
   }
 
+  chmod(mode: number): void {
+    // Some file systems refuse every change of mode, even to the same one.
+    if ((fs.fstatSync(this.fd).mode & 0o7777) === mode) return
+    try {
+      fs.fchmodSync(this.fd, mode)
+    } catch (error) {
+      // Under Node's permission model, a mode can be set only by name.
+      if (systemCode(error) !== 'ERR_ACCESS_DENIED') throw error
+      fs.chmodSync(this.#path, mode)
+    }
+  }
+
   /** Some network file systems report a failed write only here, so it comes before the rename. */
   close(): void {
     if (!this.#isOpen) return

@@ -40,7 +40,7 @@ export async function writeWhole(
     await draft.write(content)
     // After the content, because a write clears the set-id bits.
     if (replaces) {
-      await copyPermissions(draft.fd, model ? Number(model.mode) : copyGroup(draft.fd, replaces), path, replaces)
+      await copyPermissions(draft, model ? Number(model.mode) : copyGroup(draft.fd, replaces), path, replaces)
     }
     await draft.sync()
     await options.verify?.(draft.fd)

@@ -192,6 +192,14 @@ test.each([
   expect(modeOf('d/out')).toBe(mode)
 })
 
+test("the mode is set where Node's permission model refuses fchmod", async () => {
+  const place = desk(0o640)
+  fs.chownSync(place.at('d/out'), -1, 1234)
+  for (const name of ['fchownSync', 'fchmodSync']) intercept(name, failWith('ERR_ACCESS_DENIED'))
+  await encrypting(place)
+  expect([place.modeOf('d/out'), await place.opens('d/out', newKey)]).toEqual([0o600, SMALL])
+})
+
 test('an ACL that the old file gets during the write is not lost in silence', async () => {
   const { at, run, aclOf, warnings } = desk(0o600)
   const output = await openOutput(at('d/out'), [], 0o600)
