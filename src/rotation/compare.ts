@@ -27,6 +27,7 @@ export interface Loss {
 /** A comparison, and what `audit` and `rotate` also need to know. */
 export interface Findings extends Comparison {
   readonly present: string[]
+  readonly failedOver: string[]
   readonly losses: readonly Loss[]
   readonly request: KeyRequest
   readonly unstored: Context
@@ -87,10 +88,17 @@ export async function compareHeader(
     extra: unique(extra),
     unverified: unique(unverified),
     present: unique(present),
+    failedOver: unique(missing).filter((label) => hasStandIn(plan, label, [...present, ...extra])),
     losses,
     request,
     unstored,
   }
+}
+
+/** Whether a failover that would write this key first has a later member whose keys are all there. */
+function hasStandIn({ failovers }: Plan, label: string, found: readonly string[]): boolean {
+  const isThere = (member: readonly string[]) => member.every((each) => found.includes(each))
+  return failovers.some(([first, ...later]) => first?.includes(label) && later.some(isThere))
 }
 
 /** An unwanted key takes the label of the member that it names. If there is none, `describeKey` names it. */

@@ -27,6 +27,8 @@ export interface Plan {
   readonly keys: readonly Key[]
   /** The labels of the thresholds that are decrypt-only, or later members of a failover. */
   readonly retiredThresholds: ReadonlySet<string>
+  /** For each failover, the labels of the keys that each member writes. */
+  readonly failovers: readonly (readonly (readonly string[])[])[]
   /** Only a built-in key has one. */
   readonly recognisers: ReadonlyMap<Key, Recogniser | undefined>
 }
@@ -37,12 +39,17 @@ export function keysIn(wanted: readonly Wanted[]): Key[] {
   return wanted.flatMap((each) => (isThreshold(each) ? keysIn(each.members.flat()) : each))
 }
 
+function labelsIn(wanted: readonly Wanted[]): string[] {
+  return wanted.flatMap((each) => [each.label, ...(isThreshold(each) ? labelsIn(each.members.flat()) : [])])
+}
+
 export function planOf(candidate: unknown): Plan {
   const inner = uncached(candidate)
   const writing = (['generate', 'wrap'] as const).find((ability) => can(Object(inner), ability))
   const keyring = checkKeyring(inner, writing ?? 'unwrap', RULES.decrypt)
   const others: Key[] = []
   const retiredThresholds = new Set<string>()
+  const failovers: string[][][] = []
 
   function walk(member: Timed, writing: Writing | undefined, isWanted: boolean): Wanted[] {
     const { keyring } = member
@@ -66,6 +73,7 @@ export function planOf(candidate: unknown): Plan {
       return walk(within(each), generates ? 'generate' : 'wrap', isWanted && (kind !== 'failover' || at === 0))
     })
     for (const reader of readers) if (!writers.includes(reader)) walk(within(reader), undefined, false)
+    if (kind === 'failover') failovers.push(members.map(labelsIn))
     if (kind !== 'threshold') return kind === 'failover' ? (members[0] ?? []) : members.flat()
     if (!isWanted) retiredThresholds.add(keyring.label)
     return [{ label: keyring.label, member, required: required as number, members }]
@@ -76,5 +84,5 @@ export function planOf(candidate: unknown): Plan {
   const wantedKeys = keysIn(wanted)
   const keys = [...wantedKeys, ...others]
   const recognisers = new Map(keys.map((key) => [key, recogniserOf(key, keys)]))
-  return { keyring, wanted, wantedKeys, keys, retiredThresholds, recognisers }
+  return { keyring, wanted, wantedKeys, keys, retiredThresholds, failovers, recognisers }
 }

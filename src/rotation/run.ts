@@ -114,6 +114,7 @@ function newDraft({ id }: StoredMessage): Draft {
     id,
     outcome: 'failed',
     present: [],
+    failedOver: [],
     missing: [],
     extra: [],
     unverified: [],

@@ -109,6 +109,8 @@ export interface MessageResult<Id = unknown> extends Omit<Comparison, 'current'>
   readonly outcome: 'current' | 'stale' | 'rotated' | 'failed' | 'passed-over' | 'gone'
   /** The labels of the wanted keys that it had, unverified ones included. */
   readonly present: string[]
+  /** The keys in `missing` that a `failover` replaced with a later member when it wrote the message. */
+  readonly failedOver: string[]
   /** The labels of the keys that it gained, or would gain in a dry run. */
   readonly gained: string[]
   /** The labels of the keys that it lost, or would lose in a dry run. */

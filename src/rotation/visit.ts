@@ -132,8 +132,8 @@ async function examine(
   const own = checkContext(message.context)
   const settings = own === NO_CONTEXT ? job.settings : withPairs(job.settings, own)
   const findings = await compareHeader(plan, encoded, settings, job.trust)
-  const { missing, extra, unverified, present } = findings
-  Object.assign(draft, { missing, extra, unverified, present })
+  const { missing, extra, unverified, present, failedOver } = findings
+  Object.assign(draft, { missing, extra, unverified, present, failedOver })
   const gainsCommitment =
     !encoded.header.suite.committing && settings.commitmentPolicy === 'require-encrypt-allow-decrypt'
   return { plan, encoded, findings, settings, isStale: !findings.current || gainsCommitment }

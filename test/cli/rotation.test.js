@@ -1,5 +1,5 @@
 // What reencrypt, rehearse and inspect say about who can open a file.
-import { constants, publicEncrypt } from 'node:crypto'
+import { constants, createHash, publicEncrypt } from 'node:crypto'
 import * as fs from 'node:fs'
 import { inspect, KeyringBuilder, rawEcdh, rawRsa } from 'keybraid'
 import { passphrase } from 'keybraid/passphrase'
@@ -123,6 +123,16 @@ describe('rehearse', () => {
     expect(notRehearsed).toEqual([{ label: writesTo('ada').label, files: 1 }])
   })
 
+  test('accepts a file that has the second public key of a failover', async () => {
+    const { ok, fails } = place({
+      second: await sealed(together(program('new'), writesTo('ben'))),
+      other: await sealed(together(program('new'), writesTo('cy'))),
+      ...keyring(`builder.generator(aes('new')).child(failover([ec('ada'), ec('ben')])).build()`),
+    })
+    await ok('rehearse --keyring k.mjs second')
+    await fails('rehearse --keyring k.mjs other', 1, /It lacks the key/)
+  })
+
   test('works with a module that may not encrypt, and says what it could not check', async () => {
     const here = place({ m: old, ...keyring(`down(aes('old'))`) })
     await warns(here, 'rehearse --keyring k.mjs m', /not known whether the files lack/)
@@ -205,11 +215,21 @@ describe('reencrypt', () => {
     expect((await ok(`${MOVE} m new.key ./old.key`)).stdout).toMatch(/1 re-encrypted, .* 2 passed over/)
   })
 
+  test("skips a checksum, the passphrase's file and a given key's public half, as after *", async () => {
+    const digest = (name, form) => `${createHash(name).update(old).digest(form)}\n`
+    const sums = { 'm.sha256': digest('sha256', 'hex'), 'm.md5': digest('md5', 'base64') }
+    const { ok } = place({ m: old, words: digest('sha256', 'base64'), ...sums })
+    const line = `${MOVE} --key ada --passphrase-file words m m.sha256 m.md5 words ada.pub`
+    expect((await ok(line)).stdout).toMatch(/1 re-encrypted, .* 4 passed over/)
+  })
+
   test('refuses key files given as paths, before it writes anything', async () => {
-    const { fails, shell, read } = place({ 'd/m': old })
+    const { fails, shell, read, write } = place({ 'd/m': old })
     const { status, stderr } = await shell('keybraid reencrypt --old-key old.key --key *.pub d')
     expect([status, stderr]).toEqual([2, expect.stringMatching(/"ben.pub" is a key.*--key/s)])
     await fails('reencrypt --old-key old.key d --key ada.pub new.key', 2, /"new.key" is a key/)
+    write({ 'a.aes': read('new.key'), 'b.aes': read('old.key'), bare: read('old.key') })
+    for (const name of ['b.aes', 'bare']) await fails(`reencrypt --key a.aes ${name} d`, 2, /is a key/)
     expect(read('d/m')).toEqual(old)
   })
 
@@ -308,4 +328,11 @@ describe('reencrypt', () => {
     expect((await run('reencrypt --keyring k.mjs --jobs 1 d')).stdout).toContain('1 re-encrypted, 1 skipped')
     expect(String(read('d/b'))).toContain('next')
   })
+})
+
+test('the last of 40 RSA keys decrypts', async () => {
+  const other = rawRsa({ namespace: 'safe', name: 'other', padding: 'oaep-sha256', publicKey: rsaPair().publicKey })
+  const others = Array.from({ length: 39 }, () => ({ ...other }))
+  const { ok } = place({ m: await sealed(together(...others, rsaNamed('escrow'))) })
+  expect((await ok('decrypt --key rsa m')).stdout).toBe('secret')
 })

@@ -123,6 +123,15 @@ describe('an audit', () => {
     })
   })
 
+  test('says which missing keys a later member of a failover stands in for', async () => {
+    const [first, second, third, retired] = ['first', 'second', 'third', 'retired'].map((name) => aes(name))
+    const keyring = keys([app, failover([first, keys([undefined, second, third])]), ada.public], [retired])
+    const failedOver = async (...writers) => (await runOne(audit, keyring, await under(keys(writers)))).failedOver
+    expect(await failedOver(app, second, third)).toEqual([first.label])
+    for (const others of [[second], [retired], [first, second, third]])
+      expect(await failedOver(app, ...others)).toEqual([])
+  })
+
   test('fails if a key that the header names does not open the message', async () => {
     const keyId = memory.createKey()
     const keyring = keys([app, kms({ keyId, client })])

@@ -41,11 +41,12 @@ function keyringOf(members: readonly Member[]): AnyKeyring {
 }
 
 /** Of the wanted keys that no rehearsal tested, such as public ones: those that the file has, and those it lacks. */
-function untested({ id, present, missing }: MessageResult<Place>, results: readonly RehearsalResult[]) {
+function untested({ id, present, missing, failedOver }: MessageResult<Place>, results: readonly RehearsalResult[]) {
   const thresholds = thresholdLabels(id.found?.header.wrappedKeys.map((key) => treeOf(key)) ?? [])
   const isUntested = (label: string): boolean =>
     !thresholds.includes(label) && !results.some((result) => result.label === label)
-  return { present: present.filter(isUntested), missing: missing.filter(isUntested) }
+  const lacking = missing.filter((label) => !failedOver.includes(label))
+  return { present: present.filter(isUntested), missing: lacking.filter(isUntested) }
 }
 
 export async function rehearseCommand(args: Arguments): Promise<void> {

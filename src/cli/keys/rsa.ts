@@ -16,8 +16,6 @@ import { rsaWeakness } from './weakness.js'
 const WRITTEN = 'oaep-sha256'
 /** Messages do not record the padding, so each is tried. */
 const PADDINGS = [WRITTEN, 'oaep-sha1', 'oaep-sha384', 'oaep-sha512', 'pkcs1'] as const
-/** As in the library: anyone can write a header with many wrapped keys, and each try is costly. */
-const MAX_TRIES = 32
 const TRIAL = { namespace: NAMESPACE, name: 'trial' }
 const NEW_PADDING = `decrypts files with the padding "pkcs1". A file that is re-encrypted gets "${WRITTEN}", so change the programs that read it.`
 
@@ -55,7 +53,7 @@ export function rsaPrivateKey(privateKey: Buffer): LocalKey {
 
   async function open(wrappedKeys: readonly WrappedKey[], request: KeyRequest, start: Uint8Array) {
     for (const { padding, reader } of readers) {
-      for (const wrappedKey of wrappedKeys.filter(couldBeMine).slice(0, MAX_TRIES)) {
+      for (const wrappedKey of wrappedKeys.filter(couldBeMine)) {
         const { ciphertext } = wrappedKey
         const mine = { providerId: TRIAL.namespace, providerInfo: Buffer.from(TRIAL.name), ciphertext }
         const found = await orNothing(() => reader.unwrap([mine], request))
