@@ -19,6 +19,15 @@ export class Budget {
   extraTries = 0
   #costSinceTurn = 0
   #rejections: Map<object, Rejection[]> | undefined
+  readonly #outer: Budget | undefined
+
+  /**
+   * A custom keyring that calls a keyring of ours gives it an `outer` budget. The work counts there too. But the
+   * rejections start again, because the caller may be retrying with new credentials or another context.
+   */
+  constructor(outer?: Budget) {
+    this.#outer = outer
+  }
 
   /** The list in which one keyring keeps its rejections for this message. */
   rejectionsOf(keyring: object): Rejection[] {
@@ -31,6 +40,7 @@ export class Budget {
   /** Counts one extra try. Gives a promise if the event loop must have a turn first. */
   spendExtraTry(context: Context, signal: AbortSignal | undefined): Promise<void> | undefined {
     this.extraTries++
+    if (this.#outer) return this.#outer.spendExtraTry(context, signal)
     // A try may authenticate the whole context several times, in the core.
     this.#costSinceTurn += 16 * (serializeContext(context).length + 1024)
     if (this.#costSinceTurn < TURN_COST) return undefined

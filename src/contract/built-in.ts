@@ -1,4 +1,5 @@
 // What the built-in keyrings have in common.
+
 import { type Awaitable, after } from '../common/awaitable.js'
 import { hasCode, KeybraidError, listSome, summarize } from '../common/errors.js'
 import { randomBytes } from '../crypto/random.js'
@@ -6,6 +7,7 @@ import type { WrappedKey } from '../format/header.js'
 import { isOutage } from '../resilience/outage.js'
 import { findRejection } from './budget.js'
 import type { GeneratingKeyring, KeyRequest, UnwrappedKey, WrappingKeyring } from './keyring.js'
+import { BUDGET } from './keyring.js'
 
 /** What a built-in keyring tells the rest of the package about itself. */
 export type Traits = object
@@ -57,17 +59,16 @@ export async function unwrapFirst<C extends { wrappedKey: WrappedKey }>(
   open: (candidate: C) => Awaitable<Uint8Array>,
   limit?: TryLimit,
 ): Promise<UnwrappedKey | undefined> {
-  const { context, signal, budget, rejections = [], maxRejections = Infinity } = request
-  const maxTries = limit?.tries ?? Infinity
+  const { context, signal, [BUDGET]: budget, rejections = [], maxRejections = Infinity } = request
   const errors: unknown[] = []
-  for (const candidate of candidates.slice(0, maxTries)) {
+  for (const candidate of candidates.slice(0, limit?.tries)) {
     const { wrappedKey } = candidate
     const earlier = request.rejections && findRejection(rejections, wrappedKey)
     if (earlier) {
       errors.push(earlier.error)
       continue
     }
-    if (rejections.length >= Math.max(maxTries, maxRejections)) {
+    if (rejections.length >= maxRejections) {
       const message = `${rejections.length} of its wrapped keys in this message failed, and no more are tried.`
       throw new KeybraidError('UNWRAP_FAILED', message, { cause: rejections[0]?.error })
     }

@@ -1,4 +1,5 @@
 // The one place that calls a keyring. It checks and copies the answer, and reports what happened.
+
 import { type Awaitable, isPending } from '../common/awaitable.js'
 import { hasCode, KeybraidError, quote, summarize } from '../common/errors.js'
 import { abortable, throwIfAborted } from '../common/signals.js'
@@ -10,6 +11,7 @@ import { compositionOf, type OwnedKey } from './composition.js'
 import type { KeyringEvent } from './events.js'
 import { outageCheck } from './health.js'
 import type { Ability, GeneratingKeyring, KeyRequest, Labelled, UnwrappingKeyring, WrappingKeyring } from './keyring.js'
+import { BUDGET, ON_EVIDENCE } from './keyring.js'
 import { callMember, type Member } from './member.js'
 import { type FoundKey, recordFailure, type Search } from './search.js'
 
@@ -55,7 +57,7 @@ export function unwrapInnermost(
   const { label } = keyring
   if (search.only?.(label, keyring) === false) return undefined
   // A custom keyring gets no list, because it might pass one list to several keys.
-  const rejections = search.isForShares && isBuiltIn(keyring) && outer.budget?.rejectionsOf(keyring)
+  const rejections = search.isForShares && isBuiltIn(keyring) && outer[BUDGET]?.rejectionsOf(keyring)
   const request = rejections ? Object.freeze({ ...outer, rejections }) : outer
   return call(keyring, 'unwrap', request, {
     invoke: () => keyring.unwrap(search.wrappedKeys.slice(), request),
@@ -92,7 +94,7 @@ function call<Answer, T>(
   request: KeyRequest,
   { lent, invoke, take, fail }: Call<Answer, T>,
 ): Awaitable<T> {
-  const { signal, onEvent, onEvidence } = request
+  const { signal, onEvent, [ON_EVIDENCE]: onEvidence } = request
   const start = onEvent ? performance.now() : 0
   const showsOutage = onEvidence && outageCheck(operation, request)
   // Anyone else's keyring may still need the buffers that it was given or that it gave.

@@ -5,6 +5,7 @@ import { invalidKeyring } from './abilities.js'
 import { Budget } from './budget.js'
 import { readFirstRelease } from './first-release.js'
 import type { Ability, FullKeyring, KeyRequest, Labelled, UnwrappingKeyring } from './keyring.js'
+import { BUDGET } from './keyring.js'
 import type { Member } from './member.js'
 import { type FoundKey, type RehearsalResult, type Search, unwrapFailure } from './search.js'
 
@@ -116,7 +117,7 @@ export function composite(label: string, composition: Composition): Labelled & P
 function unwrapBy(find: NonNullable<Composition['search']>): UnwrappingKeyring['unwrap'] {
   return async (wrappedKeys, request) => {
     const search: Search = { wrappedKeys, attempts: [] }
-    const found = await find(search, Object.freeze({ ...request, budget: request.budget ?? new Budget() }))
+    const found = await find(search, Object.freeze({ ...request, [BUDGET]: new Budget(request[BUDGET]) }))
     if (found) return { dataKey: found.dataKey, wrappedKey: found.wrappedKey }
     if (search.attempts.every(({ outcome }) => outcome === 'no-match')) return undefined
     throw unwrapFailure(search)

@@ -1,11 +1,13 @@
 // Decides whether a member is down. It is down only on evidence from its service, and only an answer from that
 // service ends the cooldown. call.ts reports the evidence of each innermost keyring, and `Health` weighs it.
+
 import type { Awaitable } from '../common/awaitable.js'
 import { hasCode } from '../common/errors.js'
 import { CircuitBreaker } from '../resilience/circuit-breaker.js'
 import { lateStartCheck } from '../resilience/deadline.js'
 import { isOutage } from '../resilience/outage.js'
 import type { Ability, Evidence, KeyRequest } from './keyring.js'
+import { BUDGET, ON_EVIDENCE } from './keyring.js'
 
 /** What the innermost keyrings of a member showed in one call, by label. */
 type Heard = ReadonlyMap<string, Evidence>
@@ -14,7 +16,7 @@ type Verdict = 'up' | 'down' | 'unknown'
 export type Operation = 'write' | 'read'
 
 /** Call this just before an innermost keyring is asked. The result says whether its error is evidence of an outage. */
-export function outageCheck(ability: Ability, { signal, budget }: KeyRequest): (error: unknown) => boolean {
+export function outageCheck(ability: Ability, { signal, [BUDGET]: budget }: KeyRequest): (error: unknown) => boolean {
   if (signal?.aborted) return () => false
   if (ability !== 'unwrap') return (error) => isOutage(error)
   // A message's author can use up a reader's time with bad wrapped keys, for earlier keyrings or for this one.
@@ -56,7 +58,7 @@ export class Health {
     const heard = new Map<string, Evidence>()
 
     const onEvidence = (label: string, evidence: Evidence): void => {
-      request.onEvidence?.(label, evidence)
+      request[ON_EVIDENCE]?.(label, evidence)
       // A success that follows a cache hit is no answer from the service.
       if (heard.get(label) !== 'cache-hit') heard.set(label, evidence)
       if (!this.#suspects.has(label)) return
@@ -67,7 +69,7 @@ export class Health {
     }
 
     try {
-      const result = await work(Object.freeze({ ...request, onEvidence }))
+      const result = await work(Object.freeze({ ...request, [ON_EVIDENCE]: onEvidence }))
       this.#record(operation === 'read' ? this.#judgeRead(gaveKey(result), heard) : this.#judgeWrite(heard), heard)
       return result
     } catch (error) {

@@ -5,6 +5,10 @@ import type { Suite } from '../format/suites.js'
 import type { Budget, Rejection } from './budget.js'
 import type { EventHook, Skips } from './events.js'
 
+// These fields have symbols as keys, so that a spread keeps them and a clone for a worker leaves them out.
+export const ON_EVIDENCE = /* @__PURE__ */ Symbol.for('keybraid.on-evidence')
+export const BUDGET = /* @__PURE__ */ Symbol.for('keybraid.budget')
+
 /** What a keyring is told about the message whose data key it handles. */
 export interface KeyRequest {
   /** The whole context, with required pairs and a signed suite's public key. Bind it to the wrapped key. */
@@ -17,9 +21,9 @@ export interface KeyRequest {
   /** Receives the members that encrypting passes over. @internal */
   readonly skips?: Skips | undefined
   /** Tells the circuit breakers of the enclosing members what an innermost keyring showed. @internal */
-  readonly onEvidence?: ((label: string, evidence: Evidence) => void) | undefined
+  readonly [ON_EVIDENCE]?: ((label: string, evidence: Evidence) => void) | undefined
   /** When decrypting: the same object in every request for one message. @internal */
-  readonly budget?: Budget | undefined
+  readonly [BUDGET]?: Budget | undefined
   /** Inside a threshold: what this keyring has already rejected in this message. @internal */
   readonly rejections?: Rejection[] | undefined
   /** Inside a threshold: its option of this name. @internal */

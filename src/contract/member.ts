@@ -4,6 +4,7 @@ import { withDeadline } from '../resilience/deadline.js'
 import { Line } from '../resilience/line.js'
 import { Health, type Operation } from './health.js'
 import type { Evidence, KeyRequest, Labelled } from './keyring.js'
+import { ON_EVIDENCE } from './keyring.js'
 
 /** A keyring in its place in another. */
 export interface Member<K extends Labelled = Labelled> {
@@ -61,10 +62,10 @@ function withTimeout<T>({ timeoutMs, line }: Member, work: Work<T>, gaveKey: (re
       let metOutage = false
       function onEvidence(label: string, evidence: Evidence): void {
         metOutage ||= evidence === 'outage'
-        request.onEvidence?.(label, evidence)
+        request[ON_EVIDENCE]?.(label, evidence)
       }
       try {
-        const result = await work(Object.freeze({ ...request, signal, onEvidence }))
+        const result = await work(Object.freeze({ ...request, signal, [ON_EVIDENCE]: onEvidence }))
         succeeded = gaveKey(result)
         return result
       } finally {

@@ -1,6 +1,7 @@
 import type { Bytes } from '../common/bytes.js'
 import { Budget } from '../contract/budget.js'
 import type { KeyRequest } from '../contract/keyring.js'
+import { BUDGET } from '../contract/keyring.js'
 import type { Search } from '../contract/search.js'
 import { type Context, joinContexts, serializeContext } from '../format/context.js'
 import type { EncodedHeader, WrappedKey } from '../format/header.js'
@@ -61,7 +62,7 @@ export async function findKey(
 
   const search: Search = { wrappedKeys, attempts: [], check, ...terms }
   try {
-    const request = Object.freeze({ context, suite, signal, onEvent, budget: new Budget() })
+    const request = Object.freeze({ context, suite, signal, onEvent, [BUDGET]: new Budget() })
     const key = await source(search, request, commitmentPolicy)
     key?.dataKey.fill(0)
     if (key && messageKey) {

@@ -158,3 +158,13 @@ test.each([
   ['a misspelt cost', { cost: { memory: 65536 } }, /no option "memory"/],
   ['a name with no room for the salt', { name: 'n'.repeat(65_500) }, /longer than/],
 ])('%s is refused at once', (_, options, cause) => expectCode(() => cheap(options), 'INVALID_ARGUMENT', cause))
+
+test('only derivations are limited, so the 41st wrapped key opens', async () => {
+  const other = cheap({ passphrase: 'another' })
+  const copies = Array.from({ length: 40 }, () => ({ label: 'copy', wrap: other.wrap }))
+  const writer = [...copies, cheap()].reduce(
+    (builder, key) => builder.child(key),
+    new KeyringBuilder().generator(aes()),
+  )
+  await expectOpens(cheap(), await sealed(writer.build()))
+})

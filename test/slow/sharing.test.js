@@ -93,8 +93,8 @@ describe('a member that a threshold asks four times', () => {
     expect(await callsToOpen(keys(4).map(junkThenKey), { maxRejections: 40 })).toEqual(['UNWRAP_FAILED', 41])
   })
 
-  test('keeps its own limit if maxRejections is lower', async () => {
-    expect(await callsToOpen(keys(4).map(junkThenKey), { maxRejections: 1 })).toEqual(['UNWRAP_FAILED', 33])
+  test('stops at a maxRejections that is below its own limit', async () => {
+    expect(await callsToOpen(keys(4).map(junkThenKey), { maxRejections: 1 })).toEqual(['UNWRAP_FAILED', 1])
   })
 
   test.each([0, 1.5, '32', Number.NaN])('maxRejections cannot be %s', (maxRejections) => {

@@ -92,8 +92,8 @@ function withBudget(key: LocalKey, ownName: string, limit: number): LocalKey {
   return {
     ...key,
     async open(wrappedKeys, request, start) {
-      // Every request for one message carries the same `budget`.
-      const message: object = Object(request).budget ?? start
+      // Every request for one message carries the same budget.
+      const message: object = Object(request)[Symbol.for('keybraid.budget')] ?? start
       const failed = failedIn.get(message) ?? new Set()
       failedIn.set(message, failed)
       let firstError: unknown

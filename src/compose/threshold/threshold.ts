@@ -38,8 +38,8 @@ export interface ThresholdOptions<R extends number = number> {
   /** The cooldown of each member's circuit breaker. For this long after an outage, decrypting tries the member last. */
   cooldownMs?: number | undefined
   /**
-   * A member stops after this many of its wrapped keys in one message have failed, unless its own limit on tries is
-   * higher. By default, that limit starts again each time that the threshold asks the member for a share.
+   * A member stops after this many of its wrapped keys in one message have failed. It does not apply to custom keyrings.
+   * By default, a member has only its own limit on tries, which starts again each time that it is asked for a share.
    */
   maxRejections?: number | undefined
 }

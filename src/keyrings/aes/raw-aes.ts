@@ -2,7 +2,7 @@ import { type BytesLike, sameBytes } from '../../common/bytes.js'
 import { checkOptions } from '../../common/checks.js'
 import { KeybraidError } from '../../common/errors.js'
 import { toUtf8 } from '../../common/text.js'
-import { builtIn, generateLocally, unwrapFirst, wrongKey } from '../../contract/built-in.js'
+import { builtIn, failAfter, generateLocally, unwrapFirst, wrongKey } from '../../contract/built-in.js'
 import type { FullKeyring } from '../../contract/keyring.js'
 import { type ContextOrder, checkContextOrder } from '../../format/context-order.js'
 import type { WrappedKey } from '../../format/header.js'
@@ -28,6 +28,8 @@ export interface RawAesOptions {
   contextOrder?: ContextOrder | undefined
 }
 
+const FEW_TRIES = 16
+
 /** A keyring that wraps with AES-GCM under a key that you hold. Decrypting needs the same namespace and name. */
 export function rawAes(options: RawAesOptions): FullKeyring {
   checkOptions(options, ['namespace', 'name', 'key', 'contextOrder'], 'rawAes')
@@ -51,14 +53,23 @@ export function rawAes(options: RawAesOptions): FullKeyring {
       const meant = otherReadings().find((other) => aesUnwrap(other.key, wrappedKey, request.context)?.fill(0))
       throw meant ? misread(meant) : wrongKey()
     }
-    // The usual message names this key once, and then the answer needs no promise.
-    const [wrappedKey] = mine
-    if (mine.length < 2 && !request.rejections) return wrappedKey && { dataKey: open({ wrappedKey }), wrappedKey }
-    return unwrapFirst(
-      mine.map((each) => ({ wrappedKey: each })),
-      request,
-      open,
-    )
+    if (mine.length > FEW_TRIES || request.rejections) {
+      return unwrapFirst(
+        mine.map((wrappedKey) => ({ wrappedKey })),
+        request,
+        open,
+      )
+    }
+    // A few tries need no turn of the event loop, so the answer needs no promise.
+    const errors: unknown[] = []
+    for (const wrappedKey of mine) {
+      try {
+        return { dataKey: open({ wrappedKey }), wrappedKey }
+      } catch (error) {
+        errors.push(error)
+      }
+    }
+    return failAfter(errors)
   }
   return builtIn(
     { label: `raw-aes:${namespace}/${name}`, generate: generateLocally(wrap), wrap, unwrap },

@@ -10,6 +10,7 @@ import { invalidKeyring } from '../../contract/abilities.js'
 import { builtIn, generateLocally, unwrapFirst, wrongKey } from '../../contract/built-in.js'
 import { cacheReporter } from '../../contract/events.js'
 import type { FullKeyring, KeyRequest } from '../../contract/keyring.js'
+import { ON_EVIDENCE } from '../../contract/keyring.js'
 import type { Context } from '../../format/context.js'
 import { type ContextOrder, checkContextOrder } from '../../format/context-order.js'
 import type { WrappedKey } from '../../format/header.js'
@@ -85,11 +86,11 @@ export function hierarchical(options: HierarchicalOptions): FullKeyring {
       signal: request.signal,
       async fetch(signal: AbortSignal): Promise<BranchKey> {
         const branchKey = await takeBranchKey(get(signal), version)
-        request.onEvidence?.(label, 'fetched')
+        request[ON_EVIDENCE]?.(label, 'fetched')
         return branchKey
       },
       report(outcome: 'hit' | 'miss', isStored: boolean): void {
-        if (isStored) request.onEvidence?.(label, 'cache-hit')
+        if (isStored) request[ON_EVIDENCE]?.(label, 'cache-hit')
         report(outcome)
       },
     }

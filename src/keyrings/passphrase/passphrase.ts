@@ -69,7 +69,7 @@ export function passphrase(options: PassphraseOptions): FullKeyring {
       if (!dataKey) throw garbled ? wronglyDecoded() : wrongKey('passphrase')
       return dataKey
     }
-    return unwrapFirst(mine, request, open, { tries: 32 })
+    return unwrapFirst(mine, request, open)
   }
   const label = `passphrase:${name}`
   return builtIn(
