@@ -5,7 +5,19 @@ import { decryptFile, encryptFile, fileMessages } from 'keybraid/node'
 import { describe, expect, test, vi } from 'vitest'
 import { openOutput } from '../../src/cli/files/output.js'
 import { expectCode } from '../support/helpers.js'
-import { catchWarnings, failWith, folder, intercept, listAll, newKey, oldKey, SMALL, sealed } from './support.js'
+import {
+  catchWarnings,
+  failWith,
+  folder,
+  intercept,
+  listAll,
+  newKey,
+  oldKey,
+  openUntilEnd,
+  SMALL,
+  sealed,
+  statsOf,
+} from './support.js'
 
 const [before, after] = [await sealed(oldKey), await sealed(newKey)]
 const PRIVATE = ['user::rw-', 'group::---', 'other::---']
@@ -86,6 +98,38 @@ test('where ls cannot show an ACL, the mode is kept, with one warning', async ()
   expect([modeOf('d/out'), warnings]).toEqual([0o640, [expect.stringMatching(/^KEYBRAID_ACL_UNKNOWN: .*coreutils/)]])
 })
 
+test.each([1, 2])('an ACL is not taken to be absent if only ls number %i of 2 fails', async (nth) => {
+  vi.resetModules()
+  const [{ copyPermissions }, { hasAcl }] = await Promise.all([
+    import('../../src/files/access.js'),
+    import('../../src/files/acl.js'),
+  ])
+  const { at, bytesAt, warnings } = desk(0o640)
+  const draft = { fd: openUntilEnd(at('plain'), 'r'), chmod() {} }
+  let runs = 0
+  intercept('spawn', (spawn, program, ...rest) => spawn(++runs === nth ? 'false' : program, ...rest), childProcess)
+  // One ls answers 64 questions, so the two about this file go to different ones.
+  const others = Array.from({ length: 63 }, () => hasAcl(draft.fd))
+  await Promise.all([...others, copyPermissions(draft, 0o640, bytesAt('d/out'), statsOf(at('d/out')))])
+  expect([runs, warnings]).toEqual([2, [expect.stringMatching(/^KEYBRAID_ACL_UNKNOWN/)]])
+})
+
+test('a copied ACL that cannot be checked counts as lost', async () => {
+  const place = desk(0o600, '-m', 'u:1500:r', 'd/out')
+  let runs = 0
+  intercept('spawn', (spawn, program, ...rest) => spawn(++runs > 2 ? 'false' : program, ...rest), childProcess)
+  await replace(place.at('d/out'))
+  expect([place.modeOf('d/out'), place.warnings]).toEqual([0o600, LOST])
+})
+
+test('an old file that cannot be examined is not taken to be absent', async () => {
+  const place = desk(0o600)
+  const isOutput = (path) => String(path) === place.at('d/out')
+  intercept('stat', async (stat, path, how) => (isOutput(path) ? failWith('EIO')() : stat(path, how)), fs.promises)
+  await expect(encrypting(place)).rejects.toMatchObject({ code: 'EIO' })
+  expect([place.read('d/out'), place.modeOf('d/out')]).toEqual([before, 0o600])
+})
+
 test('a private file starts no program', async () => {
   const place = desk(0o600)
   const spawn = vi.fn()
@@ -122,7 +166,7 @@ test.each([
     const place = desk(mode)
     fs.chownSync(place.at('d/out'), -1, 1234)
     await encrypting(place)
-    expect([fs.statSync(place.at('d/out')).gid, place.modeOf('d/out')]).toEqual([1234, mode])
+    expect(fs.statSync(place.at('d/out'))).toMatchObject({ uid: 0, gid: 1234, mode: 0o100000 | mode })
     intercept('fchownSync', failWith('EPERM'))
     await encrypting(place)
     expect(place.modeOf('d/out')).toBe(safe)

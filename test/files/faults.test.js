@@ -90,6 +90,21 @@ describe.each([
     expect(calls).toEqual([place.read('out').length, 'rename', place.root])
   })
 
+  // A second close could hit another file, which has been given the same number in the meantime.
+  test('closes its draft once', async () => {
+    const place = desk()
+    const failures = []
+    intercept('closeSync', (close, fd) => {
+      try {
+        close(fd)
+      } catch ({ code }) {
+        failures.push(code)
+      }
+    })
+    await write(place)
+    expect(failures).toEqual([])
+  })
+
   test.runIf(name !== 'encryptFile')('keeps its draft private while it writes', async () => {
     const place = desk()
     const modes = new Set()
@@ -188,6 +203,23 @@ describe.each([
     await expect(writeWhole(bytesAt('out'), [before], options)).rejects.toMatchObject({ code: 'EIO' })
     expect(listing()).toEqual([])
   })
+})
+
+test('a link that fails for another reason is not tried in a less safe way', async () => {
+  const { bytesAt, listing } = folder()
+  intercept('linkSync', failWith('EIO'))
+  const writing = writeWhole(bytesAt('out'), [before], { mode: 0o600, overwrite: false })
+  await expect(writing).rejects.toMatchObject({ code: 'EIO' })
+  expect(listing()).toEqual([])
+})
+
+test.each(['openSync', 'write'])('a new message that is a stream is cancelled if %s fails', async (step) => {
+  const [message] = await listAll(fileMessages(folder({ m: before }).root))
+  const [previous, cancel] = [await message.read(), vi.fn()]
+  const restore = intercept(step, () => [restore(), failWith('EIO')()])
+  const endless = new ReadableStream({ pull: (controller) => controller.enqueue(after), cancel })
+  await expect(message.replace(endless, previous)).rejects.toMatchObject({ code: 'EIO' })
+  expect(cancel).toHaveBeenCalledOnce()
 })
 
 test('a folder that cannot be synced is no error, but a disk that fails is', async () => {

@@ -1,6 +1,7 @@
 // Names that are not UTF-8, and the names of drafts.
 import { createHash } from 'node:crypto'
 import fs from 'node:fs'
+import os from 'node:os'
 import { encryptFile, fileMessages } from 'keybraid/node'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { checkNames } from '../../src/cli/files/names.js'
@@ -86,6 +87,19 @@ describe('a sweep', () => {
     ['a user, with another start', `old${dead}`, 25],
   ])('keeps the file of %s', (_, name, hoursOld) => expect(isSwept(name, hoursOld)).toBe(false))
 
+  test('removes the draft of a process that has ended but has not been waited for', () => {
+    const asZombie = (text) => text.replace(/\) \w /, ') Z ')
+    intercept('readFileSync', (read, path, how) => (/^\/proc/.test(path) ? asZombie(read(path, how)) : read(path, how)))
+    expect(isSwept(named(process.pid, start, 'ab'))).toBe(true)
+  })
+
+  test('on another host keeps a new draft, unless its write can be repeated', () => {
+    const names = [{}, { canRewrite: true }].map((naming) => String(newDraftName(naming)))
+    intercept('hostname', () => 'another', os)
+    intercept('readFileSync', (read, path, how) => (/^\/proc/.test(path) ? '1 (other) Z' : read(path, how)))
+    expect(names.map((name) => isSwept(name))).toEqual([false, true])
+  })
+
   test('asks whether the process runs, where there is no /proc', () => {
     intercept('readFileSync', (read, path, how) => (/^\/proc/.test(path) ? failWith('ENOENT')() : read(path, how)))
     expect([isSwept(dead), isSwept(named(process.pid, start, 'ab'))]).toEqual([true, false])
@@ -100,6 +114,22 @@ test("the command's -o refuses a file that is in use, under another name too", a
   const inUse = [{ as: 'the key', stats: fs.statSync(at('key'), { bigint: true }) }]
   await expect(openOutput(at('link'), inUse, 0o600)).rejects.toThrow('same file as the key')
   await openOutput(at('other'), inUse, 0o600)
+})
+
+test('a followed link leads to its own Latin-1 target, and not to the name that Node makes of it', async () => {
+  const { at, bytesAt } = folder({ 'M\ufffdller': 'another file' })
+  fs.writeFileSync(bytesAt('M\xfcller'), '')
+  fs.symlinkSync(bytesAt('M\xfcller'), at('link'))
+  const [{ path }] = await listAll(fileMessages(at('link'), { followLinks: true }))
+  expect(path).toEqual(bytesAt('M\xfcller'))
+})
+
+test("encryptFile's draft ends in .part", async () => {
+  const { at } = folder({ plain: 'data' })
+  const drafts = []
+  intercept('renameSync', (_, from) => drafts.push(String(from)))
+  await encryptFile(newKey, at('plain'), at('out'))
+  expect(drafts).toEqual([expect.stringMatching(/\/\.keybraid-.*\.part$/)])
 })
 
 test('a UTF-8 name is its own id', async () => {

@@ -5,7 +5,19 @@ import { audit, rotate } from 'keybraid/rotation'
 import { describe, expect, test } from 'vitest'
 import { newDraftName } from '../../src/files/draft-name.js'
 import { expectBytes } from '../support/helpers.js'
-import { failWith, folder, intercept, LARGE, newKey, oldKey, ROTATING, SMALL, sealed, systemError } from './support.js'
+import {
+  failWith,
+  folder,
+  intercept,
+  LARGE,
+  listAll,
+  newKey,
+  oldKey,
+  ROTATING,
+  SMALL,
+  sealed,
+  systemError,
+} from './support.js'
 
 const [small, large] = [await sealed(oldKey), await sealed(oldKey, LARGE)]
 const SIZES = [
@@ -79,6 +91,28 @@ test('each folder is synced once, after its last rename, and a sync that fails i
   restore()
   intercept('fsync', failWith('EIO'))
   await expect(rotating(root)).rejects.toMatchObject({ code: 'EIO' })
+})
+
+test('a file that is replaced by hand after a rotation has its folder synced at once', async () => {
+  const { root } = folder({ m: small })
+  const messages = fileMessages(root)
+  await rotate(ROTATING, messages)
+  const [message] = await listAll(messages)
+  const synced = []
+  intercept('fsync', (_, fd) => synced.push(fs.fstatSync(fd).isDirectory()))
+  await message.replace(small, await message.read())
+  expect(synced).toEqual([false, true])
+})
+
+test('a file that is written while it is read is tried again', async () => {
+  const { root, at, opens } = folder({ m: small })
+  const restore = intercept('read', (read, ...args) => {
+    restore()
+    fs.writeFileSync(at('m'), large)
+    return read(...args)
+  })
+  expect((await rotating(root)).ok).toBe(true)
+  expectBytes(await opens('m', newKey), LARGE)
 })
 
 test('drafts are never messages, and only a rotation that writes removes abandoned ones', async () => {

@@ -27,8 +27,6 @@ export default {
   testRunner: 'vitest',
   vitest: { configFile: 'test/stryker/vitest.config.js', related: false },
   coverageAnalysis: 'perTest',
-  // A mutation of a module's constants needs a run of every test.
-  ignoreStatic: true,
   concurrency: 1,
   // A timeout counts as a kill, so it must not come from a busy machine.
   timeoutMS: 60_000,

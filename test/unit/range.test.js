@@ -1,7 +1,7 @@
 import { decrypt, encrypt, KeyringBuilder, openRange, rawAes } from 'keybraid'
-import { expect, test } from 'vitest'
+import { expect, test, vi } from 'vitest'
 import { FORGE_KEY, forge, READ_ALL } from '../support/forge.js'
-import { aes, expectBytes, expectCode, join, never, rangeSource, seeded, spy } from '../support/helpers.js'
+import { aes, expectBytes, expectCode, join, never, rangeSource, seeded, spy, tick } from '../support/helpers.js'
 import { peerAes, peerEncrypt } from '../support/peer.js'
 
 const key = aes()
@@ -72,7 +72,8 @@ test('a long header and a long read take several requests', async () => {
 
 test('frames that are decrypted in steps each land in their own place, with or without a signature', async () => {
   const frameLength = 2 ** 21 + 16
-  const data = seeded(3, 2 * frameLength + 1)
+  // The final frame is long too.
+  const data = seeded(3, 3 * frameLength - 1)
   for (const suite of [0x0478, 0x0578]) {
     const { bytes } = forge({ suite, frameLength, plaintext: Buffer.from(data) })
     expectBytes(await (await openRange(rawAes(FORGE_KEY), rangeSource(bytes), READ_ALL)).read(0), data)
@@ -95,6 +96,69 @@ test('a size that drops or adds whole frames is refused at opening', async () =>
   await expectCode(openRange(key, rangeSource(withoutFrame)), 'MALFORMED_MESSAGE')
   await expectCode(openRange(key, rangeSource(ciphertext.subarray(0, -1040))), 'TRUNCATED_MESSAGE')
   await expectCode(openRange(key, { ...rangeSource(ciphertext), size: ciphertext.length + 1 }), 'TRUNCATED_MESSAGE')
+})
+
+test('bytes after the end, a cut header and a message as text are each named', async () => {
+  const open = (stored) => openRange(key, rangeSource(stored))
+  const short = (await encrypt(key, 'short', { suite: 0x0478 })).ciphertext
+  await expectCode(open(join(short, Uint8Array.of(0))), 'MALFORMED_MESSAGE', /after/)
+  for (const cut of [40, header.byteLength - 1])
+    await expectCode(open(ciphertext.subarray(0, cut)), 'TRUNCATED_MESSAGE', /header/)
+  await expectCode(open(ciphertext.subarray(0, header.byteLength)), 'TRUNCATED_MESSAGE', /body/)
+  await expectCode(open(Buffer.from(Buffer.from(short).toString('base64'))), 'MALFORMED_MESSAGE', /reads only bytes/)
+  await expectCode(open(Buffer.from('%PDF-1.7 '.repeat(20))), 'MALFORMED_MESSAGE', /^(?!.*reads only bytes)/)
+})
+
+test('the limits hold before a long part is fetched', async () => {
+  const signed = rangeSource((await encrypt(key, 'x')).ciphertext)
+  await expectCode(
+    openRange(key, signed, { skipRangeSignature: true, unsignedOnly: true }),
+    'POLICY_VIOLATION',
+    /unsignedOnly/,
+  )
+  const unframed = rangeSource(forge({ frameLength: 0, suite: 0x0178, plaintext: Buffer.from(plaintext) }).bytes)
+  await expectCode(openRange(rawAes(FORGE_KEY), unframed, { ...READ_ALL, maxFrameLength: 99_999 }), 'LIMIT_EXCEEDED')
+  expect(unframed.reads).toHaveLength(1)
+})
+
+test("a change to the result's header does not let another message's frames in", async () => {
+  // This suite derives no key, so only the message id ties a frame to its message.
+  const options = { ...READ_ALL, suite: 0x0078, commitmentPolicy: 'forbid-encrypt-allow-decrypt', frameLength: 1000 }
+  const made = await key.generate({ context: {}, suite: { keyLength: 32 } })
+  const reusing = { label: 'reusing', generate: () => made }
+  const [own, other] = [await encrypt(reusing, plaintext, options), await encrypt(reusing, seeded(9, 100_000), options)]
+  const reader = await openRange(key, rangeSource(own.ciphertext), options)
+  own.ciphertext.set(other.ciphertext)
+  reader.header.messageId.set(other.header.messageId)
+  await expectCode(reader.read(0, 10), 'AUTHENTICATION_FAILED')
+})
+
+test('reads that overlap take turns only after the source has spoilt one, by reusing its buffer', async () => {
+  const shared = new Uint8Array(ciphertext.length)
+  async function read(offset, length) {
+    shared.set(ciphertext.subarray(offset, offset + length))
+    await tick()
+    return shared.subarray(0, length)
+  }
+  const reader = await openRange(key, { size: ciphertext.length, read })
+  // The last read spoils all of one frame, and only the start of the others.
+  const ranges = [
+    [0, 3000],
+    [10_000, 13_000],
+    [20_000, 21_000],
+    [0, 1000],
+  ]
+  const parts = await Promise.all(ranges.map((range) => reader.read(...range)))
+  expectBytes(join(...parts), join(...ranges.map((range) => plaintext.subarray(...range))))
+
+  const source = rangeSource(ciphertext)
+  const sound = await openRange(key, source)
+  const reading = Promise.all(ranges.map((range) => sound.read(...range)))
+  expect(source.reads).toHaveLength(2 + ranges.length)
+  await reading
+  source.read = vi.fn(() => Promise.reject('offline'))
+  await expect(sound.read(0, 1)).rejects.toBe('offline')
+  expect(source.read).toHaveBeenCalledOnce()
 })
 
 test('damage fails only the reads that touch it', async () => {
