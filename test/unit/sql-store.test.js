@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { decrypt, encrypt, inspect, KeyringBuilder, rawAes } from 'keybraid'
 import { hierarchical } from 'keybraid/hierarchical'
+import { rotate } from 'keybraid/rotation'
 import { sqlBranchKeyStore } from 'keybraid/sql'
 import { expect, test } from 'vitest'
 import { isOutage } from '../../src/resilience/outage.js'
@@ -191,4 +192,22 @@ test('the stored table still opens, and its first row is the test vector of the 
   expect((await store.getActive('acme')).version).toBe(rows[1].version)
   const page = read('../../docs/sql-format.md').replace(/\s/g, '')
   for (const value of [master.key, ...Object.values(rows[0])]) expect(page).toContain(String(value))
+})
+
+test('rotation does not put a branch key under the keys of its own table alone', async () => {
+  const { store, rows } = await newStore()
+  const other = await newStore()
+  for (const each of [store, other.store]) for (const id of ['acme', 'globex']) await each.createKey({ id })
+  const under = (store) =>
+    new KeyringBuilder()
+      .generator(hierarchical({ store, branchKeyId: 'acme', ttlMs: 600_000 }))
+      .decryptOnly(aes('master'))
+  const [before, errors] = [await rows(), []]
+  await rotate(under(store).build(), store.messages(), { onResult: ({ error }) => errors.push(error) })
+  const refusal = { code: 'INVALID_KEYRING', message: expect.stringMatching(/master keyring/) }
+  expect([errors, await rows()]).toMatchObject([[refusal, refusal], before])
+
+  expect((await rotate(under(store).child(aes('master')).build(), store.messages())).counts.rotated).toBe(2)
+  const keyring = under(other.store).build()
+  expect((await rotate(keyring, store.messages(), { drop: true })).counts.rotated).toBe(2)
 })

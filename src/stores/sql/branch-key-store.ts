@@ -10,9 +10,9 @@ import { decryptionSource, encryptionSource } from '../../materials/source.js'
 import { decrypt } from '../../operations/decrypt.js'
 import { encrypt } from '../../operations/encrypt.js'
 import type { DecryptionKeyring, EncryptionKeyring } from '../../operations/options.js'
-import { addRow, checkKeyId, contextOf, createTable, findRow, type KeyRow, toKeyRow } from './branch-key-table.js'
-import { openTable, type Row, SQL_OPTIONS } from './database.js'
-import { columnMessages, DEFAULT_PAGE_SIZE } from './messages.js'
+import { branchKeyMessages } from './branch-key-messages.js'
+import { addRow, checkKeyId, contextOf, createTable, findRow, type KeyRow } from './branch-key-table.js'
+import { openTable, SQL_OPTIONS } from './database.js'
 import type { SqlBranchKeyStore, SqlBranchKeyStoreOptions } from './types.js'
 
 type Signal = AbortSignal | undefined
@@ -107,20 +107,11 @@ export function sqlBranchKeyStore(options: SqlBranchKeyStoreOptions): SqlBranchK
     createTable: (call) => storeCall('createTable', call, () => createTable(table)),
     createKey: (call) => storeCall('createKey', call, (signal) => create(newId(call?.id), signal), ['id']),
     rotateKey: (id, call) => storeCall('rotateKey', call, (signal) => rotate(checkKeyId(id), signal)),
-    messages: () =>
-      columnMessages(
-        { table, id: 'version', column: 'message', wholeRows: true, pageSize: DEFAULT_PAGE_SIZE },
-        { id: nameOf, context: (row) => contextOf(toKeyRow(row)) },
-      ),
+    messages: () => branchKeyMessages(table),
   })
 }
 
 const newId = (chosen: unknown): string => (chosen === undefined ? randomUuid() : checkKeyId(chosen))
-
-function nameOf(row: Row): { id: string; version: string } {
-  const { id, version } = toKeyRow(row)
-  return { id, version }
-}
 
 /** One of the two abilities is enough here. `encrypt` and `decrypt` each check their own when they are called. */
 function checkMasterKeyring(keyring: EncryptionKeyring | DecryptionKeyring): EncryptionKeyring & DecryptionKeyring {

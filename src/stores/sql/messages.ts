@@ -13,6 +13,8 @@ export const DEFAULT_PAGE_SIZE = 100
 interface RowReader<Id> {
   id(row: Row): Id
   context(row: Row): Context | undefined
+  /** Rejects if a new message must not be stored. */
+  check?(next: Stored): Promise<void>
 }
 
 /**
@@ -98,6 +100,7 @@ function rowMessage<Id>(column: Column, reader: RowReader<Id>, listed: Cell, pag
       return column.messageOf(cell)
     },
     async replace(next, previous) {
+      await reader.check?.(next)
       unread = false
       if (await column.update(id, next, previous)) return true
       // Another writer was first, or the driver does not say what an UPDATE changed. The row tells which.
