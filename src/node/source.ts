@@ -9,6 +9,8 @@ export type Source = AsyncIterable<Uint8Array | string>
 
 /** For the sources that do not show whether they have been read. */
 const spent = new WeakSet<object>()
+/** The Node streams that a call has been given. Calls can share one, if they all come before its first chunk. */
+const piped = new WeakSet<object>()
 
 function refuseIf(isSpent: boolean): void {
   if (isSpent) throw invalidArgument('The input stream has already been read. Open a new one for each call.')
@@ -20,7 +22,7 @@ export function take(from: Source, into: Transform): Source {
   return 'pipe' in from ? takeNodeStream(from as Readable, into) : takeIterable(from)
 }
 
-/** Call this when the transfer has ended. Until then, a Node stream can be piped to other calls too. */
+/** Call this when the transfer has ended. */
 export function markSpent(from: Source): void {
   if ('pipe' in from && !('readableEnded' in from)) spent.add(from)
 }
@@ -36,16 +38,18 @@ function takeWebStream(from: ReadableStream<Uint8Array>, into: Transform): Sourc
 function takeNodeStream(from: Readable, into: Transform): Source {
   // Older streams, such as those of readable-stream 3, have no `readableEnded`.
   refuseIf(from.readableEnded ?? (spent.has(from) || from.readable === false))
+  refuseIf(piped.has(from) && from.readableDidRead && !from.destroyed)
+  piped.add(from)
   // `pipeline` would wait for ever if the stream is destroyed after its last write, while some data is still unread.
   finished(from, { writable: false }, (error) => error && from.destroyed && into.destroy(error))
   return from
 }
 
-/** An object that gives a new iterator each time can be read again, unless it is a web stream of another class. */
+/** An object that gives a new iterator each time can be read again, unless it is a cursor or another web stream. */
 function takeIterable(from: Source): Source {
   refuseIf(spent.has(from))
   const iterator = from[Symbol.asyncIterator]()
   refuseIf(spent.has(iterator))
-  spent.add('getReader' in from ? from : iterator)
+  spent.add('next' in from || 'getReader' in from ? from : iterator)
   return { [Symbol.asyncIterator]: () => iterator }
 }

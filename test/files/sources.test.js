@@ -27,7 +27,18 @@ function otherWebStream() {
   return { getReader: () => stream.getReader(), [Symbol.asyncIterator]: () => stream.values() }
 }
 
+function cursor() {
+  const rest = [...PIECES]
+  return {
+    next: () => rest.shift(),
+    async *[Symbol.asyncIterator]() {
+      while (rest.length > 0) yield this.next()
+    },
+  }
+}
+
 describe.each([
+  ["a database's cursor", cursor],
   ['a stream of readable-stream 3', () => filled(new older.PassThrough())],
   ['a web stream of another class', otherWebStream],
   ['a generator', pieces],
@@ -49,6 +60,26 @@ test('a stream of readable-stream 3 that the caller has read is refused', async 
   const source = filled(new older.PassThrough()).resume()
   await tick()
   await expectCode(encryptFile(newKey, source, folder().at('out')), 'INVALID_ARGUMENT', /already been read/)
+})
+
+test('a Node stream that one call has begun to read cannot serve another', async () => {
+  const [{ at, opens }, source] = [folder(), new PassThrough()]
+  const first = encryptFile(newKey, source, at('a'))
+  await tick()
+  const second = encryptFile(newKey, source, at('b'))
+  source.write('zero ')
+  await tick()
+  const third = encryptFile(newKey, source, at('c'))
+  filled(source)
+  await Promise.all([first, second, expectCode(third, 'INVALID_ARGUMENT', /already been read/)])
+  for (const name of ['a', 'b']) expect(text(await opens(name, newKey))).toBe('zero one two three')
+})
+
+test('a stream whose start the caller has read on purpose gives the rest', async () => {
+  const [{ at, opens }, source] = [folder(), filled(new PassThrough())]
+  source.read(4)
+  await encryptFile(newKey, source, at('out'))
+  expect(text(await opens('out', newKey))).toBe('two three')
 })
 
 test('a generator cannot serve two calls at once, since each would get a part', async () => {
