@@ -39,12 +39,18 @@ export function copyGroup(fd: number, old: fs.BigIntStats): number {
   }
 }
 
+/** The file that is replaced, at the start of the write and at its end. */
+interface Replaced {
+  readonly path: Buffer
+  readonly old: fs.BigIntStats
+  readonly now: fs.BigIntStats
+}
+
 /**
  * Gives the file the mode `most`, and the ACL of the file at `path`. If that ACL is lost, only the owner keeps access.
- * `old` is from the start of the write. A right that was taken away since then stays away.
+ * A right that was taken away between `old` and `now` stays away.
  */
-export async function copyPermissions(draft: Draft, most: number, path: Buffer, old: fs.BigIntStats): Promise<void> {
-  const now = fs.statSync(path, { bigint: true, throwIfNoEntry: false }) ?? old
+export async function copyPermissions(draft: Draft, most: number, { path, old, now }: Replaced): Promise<void> {
   const mode = most & Number(now.mode) & (now.gid === old.gid ? ~0 : ~GROUP_AND_OTHERS)
   const isSafe = !mayHaveAcl(Number(now.mode)) || (await withFile(path, (from) => keepAcl(draft.fd, mode, from, path)))
   draft.chmod(mode & 0o7777 & (isSafe ? ~0 : ~GROUP_AND_OTHERS))
@@ -59,7 +65,9 @@ async function keepAcl(fd: number, mode: number, old: number, path: Buffer): Pro
     return true
   }
   const needsCopy = had || inherited
-  const isKept = mayHaveAcl(mode) ? !needsCopy || (await copyAcl(old, fd)) : !had
+  // An ACL has an entry for the file's own group, so it means something else for a file of another group.
+  const canCopy = mayHaveAcl(mode) && (!had || fs.fstatSync(fd).gid === fs.fstatSync(old).gid)
+  const isKept = canCopy ? !needsCopy || (await copyAcl(old, fd)) : !had
   if (!isKept) {
     const message = `The ACL of ${quote(nameOf(path), 4096)} was not kept, so only its owner can use the new file. Set the ACL again with setfacl.`
     process.emitWarning(message, { code: 'KEYBRAID_ACL_LOST' })

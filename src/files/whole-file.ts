@@ -6,7 +6,7 @@ import type { Chunks } from './chunks.js'
 import { Draft, sync } from './draft.js'
 import type { Naming } from './draft-name.js'
 import { systemCode } from './errors.js'
-import { folderOf } from './paths.js'
+import { folderOf, sameFile } from './paths.js'
 
 export interface WriteOptions extends Naming {
   /** The mode of a new file, before the umask. */
@@ -40,7 +40,10 @@ export async function writeWhole(
     await draft.write(content)
     // After the content, because a write clears the set-id bits.
     if (replaces) {
-      await copyPermissions(draft, model ? Number(model.mode) : copyGroup(draft.fd, replaces), path, replaces)
+      const now = fs.statSync(path, { bigint: true, throwIfNoEntry: false }) ?? replaces
+      if (model && sameFile(model, now)) copyOwner(draft.fd, now)
+      const mode = model ? Number(model.mode) : copyGroup(draft.fd, replaces)
+      await copyPermissions(draft, mode, { path, old: replaces, now })
     }
     await draft.sync()
     await options.verify?.(draft.fd)

@@ -108,9 +108,10 @@ test.each([1, 2])('an ACL is not taken to be absent if only ls number %i of 2 fa
   const draft = { fd: openUntilEnd(at('plain'), 'r'), chmod() {} }
   let runs = 0
   intercept('spawn', (spawn, program, ...rest) => spawn(++runs === nth ? 'false' : program, ...rest), childProcess)
+  const stats = statsOf(at('d/out'))
   // One ls answers 64 questions, so the two about this file go to different ones.
   const others = Array.from({ length: 63 }, () => hasAcl(draft.fd))
-  await Promise.all([...others, copyPermissions(draft, 0o640, bytesAt('d/out'), statsOf(at('d/out')))])
+  await Promise.all([...others, copyPermissions(draft, 0o640, { path: bytesAt('d/out'), old: stats, now: stats })])
   expect([runs, warnings]).toEqual([2, [expect.stringMatching(/^KEYBRAID_ACL_UNKNOWN/)]])
 })
 
@@ -234,6 +235,32 @@ test.each([
   change(at('d/out'))
   await output.write([after])
   expect(modeOf('d/out')).toBe(mode)
+})
+
+test('a former owner does not get the new file, if the old one is given away during the write', async () => {
+  const { at } = desk(0o600)
+  fs.chownSync(at('d/out'), 1234, 1234)
+  const output = await openOutput(at('d/out'), [], 0o600)
+  fs.chownSync(at('d/out'), 5678, -1)
+  await output.write([after])
+  expect(fs.statSync(at('d/out')).uid).toBe(5678)
+})
+
+test("the owner of another file that took the old one's name does not get the new file", async () => {
+  const { at } = desk(0o600)
+  const output = await openOutput(at('d/out'), [], 0o600)
+  fs.chownSync(at('plain'), 5678, -1)
+  fs.renameSync(at('plain'), at('d/out'))
+  await output.write([after])
+  expect(fs.statSync(at('d/out')).uid).toBe(0)
+})
+
+test("an ACL is not moved to another group, since it may keep the file's own group out", async () => {
+  const place = desk(0o644, '-m', 'u:1500:r,g::-', 'd/out')
+  fs.chownSync(place.at('d/out'), -1, 1234)
+  intercept('fchownSync', failWith('EPERM'))
+  await encrypting(place)
+  expect([place.aclOf('d/out'), place.warnings]).toEqual([PRIVATE, LOST])
 })
 
 test("the mode is set where Node's permission model refuses fchmod", async () => {
