@@ -68,6 +68,22 @@ describe('a locked key', () => {
     expect([warned.status, warned.stderr]).toEqual([0, expect.stringMatching(/warning: The locked key "d\/escrow"/)])
   })
 
+  test.each(['aes', 'rsa', 'ecdh', 'post-quantum'])('of the kind %s is found by its content too', async (kind) => {
+    const { ok, fails, read, write, opens } = desk({})
+    await ok(`keygen ${kind} -o plain`)
+    const words = passphrase({ name: 'safe', passphrase: 'words', cost: { memoryKiB: 8192, iterations: 1 } })
+    const files = { 'd/locked': await sealed(words, read('plain')), 'd/other': await sealed(words, SECRETS.old) }
+    write({ ...files, public: read(kind === 'aes' ? 'plain' : 'plain.pub') })
+    const env = { KEYBRAID_OLD_PASSPHRASE: 'words' }
+    const { stdout } = await fails(
+      'reencrypt --key public --old-passphrase d',
+      1,
+      /d\/locked: It is the key "public"/,
+      { env },
+    )
+    expect([stdout, await opens('d/locked', words)]).toEqual([expect.stringContaining('1 re-encrypted'), read('plain')])
+  })
+
   test('that another key protects is re-encrypted, unless it is the only new key', async () => {
     const { ok, fails, read, path } = desk({})
     await ok('keygen ecdh -o plain')
@@ -143,4 +159,13 @@ test('a weak key gets a warning when it encrypts, and still works', async () => 
     Object.entries(WEAK).map(([name, [, { source }]]) => expect.stringMatching(`warning: "${name}" .*${source}`)),
   )
   await ok(`rehearse ${keys.join(' ')} m`)
+})
+
+test('encrypt warns if its input is its only key, and refuses one pipe for both', async () => {
+  const { run, ok, shell, read } = desk({ kept: 'precious' })
+  const { status, stderr } = await run('encrypt --key new.key -o copy new.key')
+  expect([status, stderr]).toEqual([0, expect.stringMatching(/warning: The input is the key "new.key"/)])
+  await ok('encrypt --key new.key --key old.key -o copy new.key')
+  const piped = await shell('cat new.key | keybraid encrypt --key /dev/stdin -o kept')
+  expect([piped.status, piped.stderr, String(read('kept'))]).toEqual([2, expect.stringMatching(/one pipe/), 'precious'])
 })

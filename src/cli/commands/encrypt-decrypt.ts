@@ -1,5 +1,6 @@
 import { encryptStream } from 'keybraid'
-import { type Arguments, seeHelp } from '../arguments.js'
+import { sameFile } from '../../files/paths.js'
+import { type Arguments, type KeyArgument, seeHelp } from '../arguments.js'
 import { Failure, wrongUsage } from '../failure.js'
 import { type Chunks, fromStream, toStream } from '../files/chunks.js'
 import { asBase64 } from '../files/form.js'
@@ -20,9 +21,11 @@ const BINARY_HINT = 'Add -o FILE, or --base64 for text.'
 const LONG_FRAME = 65_536
 
 export async function encryptCommand(args: Arguments): Promise<void> {
-  const { isTerminal, transfer } = await openEnds(args, await openInput(inputOf(args)), 0o666)
+  const source = await openInput(inputOf(args))
+  const { isTerminal, transfer } = await openEnds(args, source, 0o666)
   if (isTerminal && !args.has('base64')) throw wrongUsage('Binary output is not sent to a terminal.', BINARY_HINT)
   const current = args.keys.filter(({ isOld }) => !isOld)
+  checkInputIsNoKey(source, current)
   const keyring = writerOf(membersFor(await loadKeys(current, true)))
   await transfer('Encrypting', async function* (plaintext) {
     const input = new Lookahead(plaintext)
@@ -49,6 +52,18 @@ export async function decryptCommand(args: Arguments): Promise<void> {
     const plaintext = plaintextOf(keys, await readStart(input, args.options), args.options)
     yield* isTerminal && !args.has('base64') ? onlyText(plaintext) : plaintext
   })
+}
+
+function checkInputIsNoKey({ stats }: Input, keys: readonly KeyArgument[]): void {
+  const uses = keys.map((key) => keyFilesOf([key]).find((file) => sameFile(stats, file.stats))?.as)
+  const use = uses.find(Boolean)
+  // The key would use up the pipe, and the message would be empty.
+  if (use && (stats.isFIFO() || stats.isSocket())) {
+    throw wrongUsage(`The input and ${use} are one pipe.`, 'Name the input file, or give the key as a file.')
+  }
+  if (stats.isFile() && uses.every(Boolean)) {
+    tell('warning', `The input is ${use}, so the output is no backup of it. To lock a key, use --passphrase.`)
+  }
 }
 
 function inputOf({ command, operands, keys }: Arguments): string {

@@ -25,7 +25,7 @@ export async function reencryptCommand(args: Arguments): Promise<void> {
     throw wrongUsage('The keyring cannot make a new data key for each file.', 'Give it a generator, and no cached().')
   }
   const rotationKeys = new RotationKeys(keys, args)
-  const guardKeyFile = keyFileGuard(args.keys)
+  const guardKeyFile = keyFileGuard(keys, args.options)
   const isDryRun = has('dry-run')
   const failures = new Failures()
   const changes = new Changes(isDryRun)
@@ -57,9 +57,9 @@ export async function reencryptCommand(args: Arguments): Promise<void> {
 
   const report = await progress.during(() =>
     rotate(
-      (header, start, { id }) => {
+      async (header, start, { id }) => {
         id.found = { header, start }
-        guardKeyFile(header)
+        await guardKeyFile(header, start)
         const lost = has('strict') ? recipientsNotGiven(keys, header.wrappedKeys) : []
         if (lost.length > 0) throw wouldLose(lost)
         return rotationKeys.keyringFor(header, start)

@@ -1,44 +1,59 @@
-// A key file can be a message itself, as a locked key is, and it can lie in the folder that is re-encrypted.
+// A key can be stored as a message itself, as a locked key is, and it can lie in the folder that is re-encrypted.
 import { readFileSync, statSync } from 'node:fs'
-import { describeKey, type Header, inspect } from 'keybraid'
+import { decrypt, describeKey, type Header, inspect, type Options } from 'keybraid'
 import { attempt } from '../../files/errors.js'
-import type { KeyArgument } from '../arguments.js'
 import { Failure } from '../failure.js'
-import { pathsOfKey } from '../keys/keys.js'
+import { readKey } from '../keys/key-file.js'
+import { type Key, membersFor, needReader, pathsOfKey } from '../keys/keys.js'
+import { orNothing } from '../keys/local-key.js'
 import { warnOnce } from '../terminal/print.js'
 
 const MAX_FILE_LENGTH = 2 ** 20
 
-/** The message id finds a copy of the file too, in any folder or bucket. */
 const idOf = ({ messageId }: Header): string => Buffer.from(messageId).toString('hex')
+const isPassphrase = ({ kind }: Key): boolean => kind.startsWith('passphrase')
+const isLocked = ({ wrappedKeys }: Header): boolean =>
+  wrappedKeys.some((key) => describeKey(key).startsWith('passphrase:'))
 
-/** The key's files that are messages, as pairs of message id and path. */
-function encryptedFilesOf(key: KeyArgument): [string, string][] {
+/** The message ids of the key's own files. An id finds a copy of the file too, in any folder or bucket. */
+function messageIdsOf(key: Key): string[] {
   return pathsOfKey(key).flatMap((path) => {
     const stats = attempt(() => statSync(path))
     const header = stats?.isFile() && stats.size <= MAX_FILE_LENGTH && attempt(() => inspect(readFileSync(path)))
-    return header ? [[idOf(header), path]] : []
+    return header ? idOf(header) : []
   })
 }
 
-/** Gives a function that throws for a key file which nothing could open after it is re-encrypted. */
-export function keyFileGuard(keys: readonly KeyArgument[]): (header: Header) => void {
-  const newKeys = keys.filter(({ isOld }) => !isOld)
-  const files = newKeys.map(encryptedFilesOf)
-  const paths = new Map(files.flat())
-  const areAllEncrypted = files.every((each) => each.length > 0)
-  const hasPassphrase = newKeys.some(({ kind }) => kind.startsWith('passphrase'))
-  return (header) => {
-    const path = paths.get(idOf(header))
-    if (path === undefined) return
-    if (areAllEncrypted) {
+/** The label of the key that a locked message holds. Only a short message is whole in `start`. */
+async function keyInside(start: Uint8Array, keys: readonly Key[], options: Options): Promise<string | undefined> {
+  const { plaintext } = await decrypt(needReader(membersFor(keys.filter(isPassphrase), start)), start, options)
+  const key = await readKey(Buffer.from(plaintext), '').finally(() => plaintext.fill(0))
+  return key.open && key.writer?.label
+}
+
+/** Gives a function that rejects for a stored key which nothing could open after it is re-encrypted. */
+export function keyFileGuard(
+  keys: readonly Key[],
+  options: Options,
+): (header: Header, start: Uint8Array) => Promise<void> {
+  const newKeys = keys.filter(({ isOld }) => !isOld).map((key) => ({ ...key, ids: messageIdsOf(key) }))
+  const isAtRisk = !newKeys.some(isPassphrase) && newKeys.some(({ kind }) => kind === 'key')
+  return async (header, start) => {
+    if (!isAtRisk) return
+    const label = isLocked(header) && (await orNothing(() => keyInside(start, keys, options)))
+    const inside = newKeys.filter(
+      ({ ids, local }) => ids.includes(idOf(header)) || (label && local?.writer?.label === label),
+    )
+    const name = inside[0]?.value.replace(/\.pub$/, '')
+    if (name === undefined) return
+    if (newKeys.every((key) => inside.includes(key) || key.ids.length > 0)) {
       throw new Failure(
-        `It is the key "${path}", or a copy of it. Under the new keys, nothing could open it.`,
+        `It is the key "${name}", or a copy of it. Under the new keys, nothing could open it.`,
         'Move it out of the folder. To change the passphrase of a key, use "keybraid reencrypt --passphrase --old-passphrase FILE".',
       )
     }
-    if (!hasPassphrase && header.wrappedKeys.some((key) => describeKey(key).startsWith('passphrase:'))) {
-      warnOnce(`The locked key "${path}" is among the files. After it is re-encrypted, only another new key opens it.`)
+    if (isLocked(header)) {
+      warnOnce(`The locked key "${name}" is among the files. After it is re-encrypted, only another new key opens it.`)
     }
   }
 }
