@@ -21,8 +21,8 @@ export function storedBytes(stored: unknown): Bytes {
 const TEXT_STARTS = [
   /^(Ag[RV]4|\\x020[45]78|(0x)?020[45]78[\da-fA-F]{32})/,
   // What drivers make of a message in a column of the wrong type. Decrypting fails, and says which mistake it is.
-  /^("Ag[RV]4|\\x41675[26]34|2,[45],120(,\d+){8})/,
-  /^\{("type":"Buffer","data":\[2,[45],120,|"0":2,"1":[45],"2":120,)/,
+  /^(("|base64:type\d+:)Ag[RV]4|QWd[SW]N[A-P]|\\x41675[26]34|[Xx]'020[45]78|\\002\\00[45]x|\[?2,[45],120(,\d+){8})/,
+  /^\{(("type":"Buffer",)?"data":\[2,[45],120,|"0":2,"1":[45],"2":120,)/,
 ]
 
 /**
@@ -31,7 +31,7 @@ const TEXT_STARTS = [
  */
 export function startsAsMessage(bytes: Bytes): boolean {
   if (bytes[0] === 2) return (bytes[1] === 4 || bytes[1] === 5) && bytes[2] === 0x78
-  const start = fromLatin1(bytes.subarray(0, 40))
+  const start = fromLatin1(bytes.subarray(0, 120)).replace(/\s/g, '')
   return TEXT_STARTS.some((pattern) => pattern.test(start)) || hasHeader(bytes)
 }
 

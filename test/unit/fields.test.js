@@ -237,6 +237,20 @@ describe('plaintext', () => {
     expect(await migrating.decrypt({ ...stored, email: form(stored.email) })).toStrictEqual(ADA)
   })
 
+  test.each([
+    (bytes) => JSON.stringify([...bytes], null, 1),
+    (bytes) => JSON.stringify(bytes, null, 2),
+    (bytes) => `{"data": [${bytes.join(', ')}], "type": "Buffer"}`,
+    (bytes) => `X'${bytes.toString('hex')}'`,
+    (bytes) => `base64:type252:${bytes.toString('base64')}`,
+    (bytes) => btoa(bytes.toString('base64')),
+    (bytes) => `\\002\\004x${bytes.toString('hex', 3)}`,
+    (bytes) => ` ${bytes.toString('base64').slice(0, 60)}`,
+  ])('a message in a form that cannot be read is an error: %#', async (form) => {
+    const stored = await customers.encrypt(ADA)
+    await expect(migrating.decrypt({ ...stored, email: form(stored.email) })).rejects.toThrow(/column "email"/)
+  })
+
   test('a message of format 1 is not taken for it, and no error advises that', async () => {
     const { ciphertext } = await encrypt(aes(), SECRET, { commitmentPolicy: 'forbid-encrypt-allow-decrypt' })
     for (const email of [ciphertext, Buffer.from(ciphertext).toString('base64')]) {
