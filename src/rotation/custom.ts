@@ -70,7 +70,7 @@ async function targetsOf(key: Key, request: KeyRequest): Promise<Target[]> {
       if (inspectThreshold(sample)) return 'unverified'
       // It may have opened the wrapped key with an old key that has the same name.
       const wanted = await trySample(own)
-      return wanted.opened && wanted.failures === found.failures ? 'likely' : 'different'
+      return wanted.opened && wanted.misses === found.misses ? 'likely' : 'different'
     }
 
     return {
@@ -84,16 +84,16 @@ async function targetsOf(key: Key, request: KeyRequest): Promise<Target[]> {
 }
 
 /**
- * Also counts the keys inside the keyring that fail first. A multi-keyring reports those even through a wrapper, so two
+ * Also counts the keys inside the keyring that do not open it. A multi-keyring reports those even through a wrapper, so two
  * of its keys with one name give different counts.
  */
 async function traced(request: KeyRequest, open: (request: KeyRequest) => Promise<boolean>) {
-  let failures = 0
+  let misses = 0
   const onEvent: KeyRequest['onEvent'] = ({ type, outcome }) => {
-    if (type === 'keyring' && outcome === 'failed') failures++
+    if (type === 'keyring' && outcome !== 'ok') misses++
   }
   const opened = await open(Object.freeze({ ...request, onEvent }))
-  return { opened, failures }
+  return { opened, misses }
 }
 
 type Traits = Record<'name' | 'fingerprint' | 'detail', string | undefined>

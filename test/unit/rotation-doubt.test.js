@@ -42,10 +42,16 @@ describe('a custom keyring', () => {
   const [current, old] = [aes('app', 'new'), aes('app', 'old')]
   const strict = { trustCustom: false }
 
+  const quiet = spy(current, (call) =>
+    Promise.resolve()
+      .then(call)
+      .catch(() => undefined),
+  )
   const oldFirst = new KeyringBuilder().generator(aes('other')).decryptOnly(old).child(current).build()
 
   test.each([
     ['a wrapper around a multi-keyring', spy(keys([current], [old])), old],
+    ['one whose new key passes over what is not its own', spy(keys([quiet], [old])), old],
     ['one that asks the old key first', spy(oldFirst), keys([aes('other'), old])],
   ])('that is %s tells an old key from the new one of the same name', async (_, custom, writer) => {
     const message = cell(await written(writer))
