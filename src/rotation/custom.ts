@@ -17,6 +17,8 @@ export interface Target
   readonly label: string
   /** `'likely'` means that a custom keyring passed every test, which still does not prove that the key is the same. */
   compare(wrappedKey: WrappedKey, request: KeyRequest): Awaitable<Match | 'likely'>
+  /** For a custom keyring: whether another key opens what it writes. */
+  isOpenedBy?(other: Key): Promise<boolean>
 }
 
 export const MAX_CONTEXTS = 1000
@@ -70,7 +72,9 @@ async function targetsOf(key: Key, request: KeyRequest): Promise<Target[]> {
       if (inspectThreshold(sample)) return 'unverified'
       // It may have opened the wrapped key with an old key that has the same name.
       const wanted = await trySample(own)
-      return wanted.opened && wanted.misses === found.misses ? 'likely' : 'different'
+      if (!wanted.opened || wanted.misses !== found.misses) return 'different'
+      // It writes through a multi-keyring, but hides which member reads.
+      return probe.hasMembers && wanted.labels.every((label) => label === key.label) ? 'unverified' : 'likely'
     }
 
     return {
@@ -79,6 +83,7 @@ async function targetsOf(key: Key, request: KeyRequest): Promise<Target[]> {
       isNamedBy: async (wrappedKey) =>
         wrappedKey.providerId === sample.providerId && !(await differsIn('name', wrappedKey)),
       compare,
+      isOpenedBy: (other) => opensProbe(other, probe, sample),
     }
   })
 }
@@ -89,11 +94,14 @@ async function targetsOf(key: Key, request: KeyRequest): Promise<Target[]> {
  */
 async function traced(request: KeyRequest, open: (request: KeyRequest) => Promise<boolean>) {
   let misses = 0
-  const onEvent: KeyRequest['onEvent'] = ({ type, outcome }) => {
-    if (type === 'keyring' && outcome !== 'ok') misses++
+  const labels: string[] = []
+  const onEvent: KeyRequest['onEvent'] = ({ type, label, outcome }) => {
+    if (type !== 'keyring') return
+    labels.push(label)
+    if (outcome !== 'ok') misses++
   }
   const opened = await open(Object.freeze({ ...request, onEvent }))
-  return { opened, misses }
+  return { opened, misses, labels }
 }
 
 type Traits = Record<'name' | 'fingerprint' | 'detail', string | undefined>

@@ -27,6 +27,8 @@ export interface Probe {
   readonly request: KeyRequest
   /** True if it passed over one of its own members. */
   readonly isPartial: boolean
+  /** True if its events named other keyrings, as those of a wrapper around a multi-keyring do. */
+  readonly hasMembers: boolean
 }
 
 export interface Key extends KeyAtHand {
@@ -54,13 +56,15 @@ export function keyOf(member: Timed, writing: Writing | undefined): Key {
 
 async function probeWith(member: Member, writing: Writing, request: KeyRequest): Promise<Probe> {
   let isPartial = false
-  const onEvent: KeyRequest['onEvent'] = ({ type }) => {
+  let hasMembers = false
+  const onEvent: KeyRequest['onEvent'] = ({ type, label }) => {
     isPartial ||= type === 'skipped'
+    hasMembers ||= type === 'keyring' && label !== member.keyring.label
   }
   const own = Object.freeze({ ...request, onEvent })
-  if (writing === 'generate') return { ...(await generateWith(member, own)), request, isPartial }
+  if (writing === 'generate') return { ...(await generateWith(member, own)), request, isPartial, hasMembers }
   const dataKey = randomBytes(request.suite.keyLength)
-  return { dataKey, wrappedKeys: await wrapWith(member, dataKey, own), request, isPartial }
+  return { dataKey, wrappedKeys: await wrapWith(member, dataKey, own), request, isPartial, hasMembers }
 }
 
 /** Asks a keyring to open some wrapped keys, and wipes what it gives. An outage is thrown. */

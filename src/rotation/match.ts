@@ -1,4 +1,5 @@
 // Pairs the wanted keys with a message's wrapped keys, and with the shares inside its thresholds.
+import { throwIfAborted } from '../common/signals.js'
 import { inspectThreshold } from '../compose/threshold/inspect.js'
 import type { KeyRequest } from '../contract/keyring.js'
 import type { Match } from '../contract/recogniser.js'
@@ -148,12 +149,29 @@ async function matchKey(
   const isTried = mayTry(key, wrappedKey, matching, target.maxTries)
   let match = isTried ? await target.compare(wrappedKey, matching.request) : 'different'
   if (match === 'unverified' && !key.open) match = await askNamesakes(key, wrappedKey, matching)
+  if (match === 'likely' && (await isForRetiredKey(target, wrappedKey, matching))) match = 'different'
   if (match === 'different' || target.possibleOpeners?.(wrappedKey).some(isDropped)) {
     return { present: [], unverified: [], missing: [label], unwanted: [{ wrappedKey, within }] }
   }
   const isTrusted = (match === 'likely' && trustCustom) || trustsName(label)
   const isVerified = match === 'same' || isTrusted || (await target.isNameFingerprint?.(matching.request))
   return { present: [label], unverified: isVerified ? [] : [label], missing: [], unwanted: [] }
+}
+
+/** Whether a retired key opens this wrapped key, although it cannot open what the custom keyring writes. */
+async function isForRetiredKey(
+  target: SoughtKey['target'],
+  wrappedKey: WrappedKey,
+  matching: Matching,
+): Promise<boolean> {
+  const { plan, request } = matching
+  for (const other of plan.keys) {
+    if (plan.wantedKeys.includes(other) || !mayTry(other, wrappedKey, matching)) continue
+    // A retired key may be gone for good.
+    const opening = await other.open?.(wrappedKey, request).catch(() => throwIfAborted(request.signal))
+    if (opening?.opened && !(await target.isOpenedBy?.(other))) return true
+  }
+  return false
 }
 
 /**

@@ -6,7 +6,7 @@ import { compareKeys, rotate } from 'keybraid/rotation'
 import { memoryKms } from 'keybraid/testing'
 import { threshold } from 'keybraid/threshold'
 import { describe, expect, test } from 'vitest'
-import { aes, spy } from '../support/helpers.js'
+import { aes, failing, spy } from '../support/helpers.js'
 import { der, rsaPair } from '../support/key-pairs.js'
 import { cell, ecdhKey, keys, opened, runOne, written } from '../support/rotation.js'
 
@@ -72,6 +72,23 @@ describe('a custom keyring', () => {
     expect((await rotate(custom, [message], strict)).counts.rotated).toBe(1)
     expect(await opened(old, message.stored)).toBeUndefined()
     expect((await rotate(custom, [message])).counts.current).toBe(1)
+  })
+
+  test('is not believed if a retired key opens the message, but not what the keyring writes', async () => {
+    const unwrap = (...given) => Promise.any([current, old].map(async (key) => key.unwrap(...given)))
+    const custom = { label: 'own', generate: current.generate, unwrap }
+    const isCurrent = async (writer, retired) =>
+      (await compareKeys(keys([custom], [retired]), await written(writer))).current
+    expect(await isCurrent(old, old)).toBe(false)
+    for (const retired of [old, current, failing(old, { unavailable: true })])
+      expect(await isCurrent(current, retired)).toBe(true)
+  })
+
+  test('that writes with a multi-keyring, and hides which member reads, is unverified', async () => {
+    const inner = keys([current], [old])
+    const unwrap = (wrappedKeys, { context, suite }) => inner.unwrap(wrappedKeys, { context, suite })
+    const custom = { label: 'own', generate: (request) => inner.generate(request), unwrap }
+    expect(await compareKeys(custom, await written(old))).toMatchObject({ current: false, unverified: ['own'] })
   })
 
   test('that writes to an ECDH public key cannot tell whether the sender opens the message too', async () => {
