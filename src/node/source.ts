@@ -12,6 +12,11 @@ const spent = new WeakSet<object>()
 /** The Node streams that a call has been given. Calls can share one, if they all come before its first chunk. */
 const piped = new WeakSet<object>()
 
+/** Older streams, such as those of readable-stream 3, have no `readableEnded`. */
+type NodeStream = Readable & { readonly _readableState?: { readonly endEmitted: boolean } }
+
+const isNodeStream = (from: Source): from is NodeStream => 'pipe' in from && 'on' in from
+
 function refuseIf(isSpent: boolean): void {
   if (isSpent) throw invalidArgument('The input stream has already been read. Open a new one for each call.')
 }
@@ -19,12 +24,12 @@ function refuseIf(isSpent: boolean): void {
 /** Gives what to pipe into `into`. Throws if the source has been read. */
 export function take(from: Source, into: Transform): Source {
   if (from instanceof ReadableStream) return takeWebStream(from, into)
-  return 'pipe' in from ? takeNodeStream(from as Readable, into) : takeIterable(from)
+  return isNodeStream(from) ? takeNodeStream(from, into) : takeIterable(from)
 }
 
 /** Call this when the transfer has ended. */
 export function markSpent(from: Source): void {
-  if ('pipe' in from && !('readableEnded' in from)) spent.add(from)
+  if (isNodeStream(from) && from.readableEnded === undefined) spent.add(from)
 }
 
 function takeWebStream(from: ReadableStream<Uint8Array>, into: Transform): Source {
@@ -35,9 +40,8 @@ function takeWebStream(from: ReadableStream<Uint8Array>, into: Transform): Sourc
   return { [Symbol.asyncIterator]: () => ({ next: () => reader.read() as Promise<IteratorResult<Uint8Array>> }) }
 }
 
-function takeNodeStream(from: Readable, into: Transform): Source {
-  // Older streams, such as those of readable-stream 3, have no `readableEnded`.
-  refuseIf(from.readableEnded ?? (spent.has(from) || from.readable === false))
+function takeNodeStream(from: NodeStream, into: Transform): Source {
+  refuseIf(from.readableEnded ?? (spent.has(from) || from._readableState?.endEmitted === true))
   refuseIf(piped.has(from) && from.readableDidRead && !from.destroyed)
   piped.add(from)
   // `pipeline` would wait for ever if the stream is destroyed after its last write, while some data is still unread.

@@ -1,5 +1,5 @@
 // What `encryptFile` reads. A source that gives only a part of the data must not lead to a sound message.
-import { PassThrough } from 'node:stream'
+import { PassThrough, Stream } from 'node:stream'
 import { pathToFileURL } from 'node:url'
 import { encryptFile } from 'keybraid/node'
 import older from 'readable-stream'
@@ -80,6 +80,23 @@ test('a stream whose start the caller has read on purpose gives the rest', async
   source.read(4)
   await encryptFile(newKey, source, at('out'))
   expect(text(await opens('out', newKey))).toBe('two three')
+})
+
+test.each([
+  ['an iterable with a method named pipe, as in IxJS', { [Symbol.asyncIterator]: pieces, pipe() {} }, 'one two three'],
+  [
+    'an empty stream that is not readable from its start, as in Minipass',
+    Object.assign(new Stream(), {
+      readable: false,
+      pipe: (to) => to.end(),
+      [Symbol.asyncIterator]: pieces,
+    }),
+    '',
+  ],
+])('%s is not taken for a spent stream', async (_, source, data) => {
+  const { at, opens } = folder()
+  await encryptFile(newKey, source, at('out'))
+  expect(text(await opens('out', newKey))).toBe(data)
 })
 
 test('a generator cannot serve two calls at once, since each would get a part', async () => {
