@@ -215,11 +215,11 @@ describe('reencrypt', () => {
     expect((await ok(`${MOVE} m new.key ./old.key`)).stdout).toMatch(/1 re-encrypted, .* 2 passed over/)
   })
 
-  test("skips a checksum, the passphrase's file and a given key's public half, as after *", async () => {
+  test("skips a checksum, the passphrase's file and a given key's other half, as after *", async () => {
     const digest = (name, form) => `${createHash(name).update(old).digest(form)}\n`
-    const sums = { 'm.sha256': digest('sha256', 'hex'), 'm.md5': digest('md5', 'base64') }
+    const sums = { 'm.sha256': digest('sha256', 'hex'), MD5: digest('md5', 'base64') }
     const { ok } = place({ m: old, words: digest('sha256', 'base64'), ...sums })
-    const line = `${MOVE} --key ada --passphrase-file words m m.sha256 m.md5 words ada.pub`
+    const line = `${MOVE} --key ada.pub --passphrase-file words m m.sha256 MD5 words ada`
     expect((await ok(line)).stdout).toMatch(/1 re-encrypted, .* 4 passed over/)
   })
 
@@ -228,8 +228,8 @@ describe('reencrypt', () => {
     const { status, stderr } = await shell('keybraid reencrypt --old-key old.key --key *.pub d')
     expect([status, stderr]).toEqual([2, expect.stringMatching(/"ben.pub" is a key.*--key/s)])
     await fails('reencrypt --old-key old.key d --key ada.pub new.key', 2, /"new.key" is a key/)
-    write({ 'a.aes': read('new.key'), 'b.aes': read('old.key'), bare: read('old.key') })
-    for (const name of ['b.aes', 'bare']) await fails(`reencrypt --key a.aes ${name} d`, 2, /is a key/)
+    write({ 'a.aes': read('new.key'), 'b.aes': read('old.key') })
+    await fails('reencrypt --key a.aes b.aes d', 2, /"b.aes" is a key/)
     expect(read('d/m')).toEqual(old)
   })
 

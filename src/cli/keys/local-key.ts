@@ -59,6 +59,9 @@ export function keyringFor(label: string, { writer, open }: LocalKey, start: Uin
   }
 }
 
+/** Every request of one search for a message's key has the same budget. */
+export const budgetOf = (request: KeyRequest): object | undefined => Object(request)[Symbol.for('keybraid.budget')]
+
 /** Anyone can write headers with ever new names. */
 const MAX_KEPT = 256
 

@@ -5,7 +5,7 @@ import { Failure, wrongUsage } from '../failure.js'
 import { charsetOf } from '../files/form.js'
 import { askHidden, hasTerminal } from '../terminal/prompt.js'
 import { byName } from './by-name.js'
-import { AFTER_AES_NAME, type LocalKey, orNothing } from './local-key.js'
+import { AFTER_AES_NAME, budgetOf, type LocalKey, orNothing } from './local-key.js'
 import { readSecretFile } from './secret-file.js'
 
 /**
@@ -92,8 +92,7 @@ function withBudget(key: LocalKey, ownName: string, limit: number): LocalKey {
   return {
     ...key,
     async open(wrappedKeys, request, start) {
-      // Every request for one message carries the same budget.
-      const message: object = Object(request)[Symbol.for('keybraid.budget')] ?? start
+      const message = budgetOf(request) ?? start
       const failed = failedIn.get(message) ?? new Set()
       failedIn.set(message, failed)
       let firstError: unknown

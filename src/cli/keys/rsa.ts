@@ -9,13 +9,24 @@ import {
   type WrappedKey,
 } from 'keybraid'
 import { Failure } from '../failure.js'
-import { fingerprint, keyringFor, type LocalKey, NAMESPACE, orNothing, recent, writableNames } from './local-key.js'
+import {
+  budgetOf,
+  fingerprint,
+  keyringFor,
+  type LocalKey,
+  NAMESPACE,
+  orNothing,
+  recent,
+  writableNames,
+} from './local-key.js'
 import { publicHalfOf } from './public-half.js'
 import { rsaWeakness } from './weakness.js'
 
 const WRITTEN = 'oaep-sha256'
 /** Messages do not record the padding, so each is tried. */
 const PADDINGS = [WRITTEN, 'oaep-sha1', 'oaep-sha384', 'oaep-sha512', 'pkcs1'] as const
+/** Anyone can fill thresholds with wrapped keys, and each try is costly. This many are tried in one message. */
+const MAX_FAILED_SHARES = 256
 const TRIAL = { namespace: NAMESPACE, name: 'trial' }
 const NEW_PADDING = `decrypts files with the padding "pkcs1". A file that is re-encrypted gets "${WRITTEN}", so change the programs that read it.`
 
@@ -27,6 +38,13 @@ function namesOf(spki: Buffer): Names {
 
 function unnamed(): never {
   throw new Failure('The RSA key is in a form that can decrypt, but cannot be named.', 'Save it as plain PEM.')
+}
+
+function tooManyShares(): Failure {
+  return new Failure(
+    `The key did not open the first ${MAX_FAILED_SHARES} RSA keys in thresholds. The others were not tried.`,
+    'If you trust the message, give its threshold in a module, with --keyring.',
+  )
 }
 
 export function rsaPublicKey(publicKey: Buffer): LocalKey {
@@ -51,14 +69,26 @@ export function rsaPrivateKey(privateKey: Buffer): LocalKey {
   const couldBeMine = ({ ciphertext }: WrappedKey): boolean =>
     half ? ciphertext.length === half.modulusBytes : ciphertext.length >= 128
 
+  const triesIn = new WeakMap<object, { readonly failed: Set<string>; readonly limit: number }>()
+
   async function open(wrappedKeys: readonly WrappedKey[], request: KeyRequest, start: Uint8Array) {
+    const message = budgetOf(request) ?? request
+    // The first call for a message has the header's own wrapped keys. All of those are tried.
+    const limit = PADDINGS.length * (wrappedKeys.length + MAX_FAILED_SHARES)
+    const tries = triesIn.get(message) ?? { failed: new Set<string>(), limit }
+    triesIn.set(message, tries)
     for (const { padding, reader } of readers) {
       for (const wrappedKey of wrappedKeys.filter(couldBeMine)) {
         const { ciphertext } = wrappedKey
+        const id = `${padding} ${Buffer.from(ciphertext).toString('base64')}`
+        if (tries.failed.has(id)) continue
+        if (tries.failed.size >= tries.limit) throw tooManyShares()
         const mine = { providerId: TRIAL.namespace, providerInfo: Buffer.from(TRIAL.name), ciphertext }
         const found = await orNothing(() => reader.unwrap([mine], request))
-        if (!found || (padding === 'pkcs1' && !(await authenticates(found, request, start)))) continue
-        return { dataKey: found.dataKey, wrappedKey, padding }
+        if (found && (padding !== 'pkcs1' || (await authenticates(found, request, start)))) {
+          return { dataKey: found.dataKey, wrappedKey, padding }
+        }
+        tries.failed.add(id)
       }
     }
     return undefined
