@@ -10,6 +10,12 @@ export interface Rejection {
   readonly error: unknown
 }
 
+/** What one keyring has tried inside the thresholds of one message. */
+export interface Tries {
+  count: number
+  readonly rejections: Rejection[]
+}
+
 /**
  * The work that is spent on finding one message's data key. Nested keyrings and thresholds all share it.
  * A threshold asks a keyring several times. The keyring remembers what it rejected, and tries none of it again.
@@ -18,7 +24,7 @@ export class Budget {
   /** How many tries came after a rejection by the same keyring. The message's author chose that number. */
   extraTries = 0
   #costSinceTurn = 0
-  #rejections: Map<object, Rejection[]> | undefined
+  #tries: Map<object, Tries> | undefined
   readonly #outer: Budget | undefined
 
   /**
@@ -29,12 +35,11 @@ export class Budget {
     this.#outer = outer
   }
 
-  /** The list in which one keyring keeps its rejections for this message. */
-  rejectionsOf(keyring: object): Rejection[] {
-    this.#rejections ??= new Map()
-    const list = this.#rejections.get(keyring) ?? []
-    this.#rejections.set(keyring, list)
-    return list
+  triesOf(keyring: object): Tries {
+    this.#tries ??= new Map()
+    const tries = this.#tries.get(keyring) ?? { count: 0, rejections: [] }
+    this.#tries.set(keyring, tries)
+    return tries
   }
 
   /** Counts one extra try. Gives a promise if the event loop must have a turn first. */

@@ -5,7 +5,7 @@ import { hasCode, KeybraidError, listSome, summarize } from '../common/errors.js
 import { randomBytes } from '../crypto/random.js'
 import type { WrappedKey } from '../format/header.js'
 import { isOutage } from '../resilience/outage.js'
-import { findRejection } from './budget.js'
+import { findRejection, type Tries } from './budget.js'
 import type { GeneratingKeyring, KeyRequest, UnwrappedKey, WrappingKeyring } from './keyring.js'
 import { BUDGET } from './keyring.js'
 
@@ -51,7 +51,7 @@ export interface TryLimit {
 
 /**
  * Tries a keyring's own wrapped keys in turn. Gives `undefined` if there are none.
- * Thresholds may ask one keyring many times. `limit` applies each time, and `maxRejections` to the whole message.
+ * Thresholds may ask one keyring many times. `limit` applies each time, and `maxTries` to the whole message.
  */
 export async function unwrapFirst<C extends { wrappedKey: WrappedKey }>(
   candidates: readonly C[],
@@ -59,17 +59,19 @@ export async function unwrapFirst<C extends { wrappedKey: WrappedKey }>(
   open: (candidate: C) => Awaitable<Uint8Array>,
   limit?: TryLimit,
 ): Promise<UnwrappedKey | undefined> {
-  const { context, signal, [BUDGET]: budget, rejections = [], maxRejections = Infinity } = request
+  const { context, signal, [BUDGET]: budget, maxTries = Infinity } = request
+  const tries: Tries = request.tries ?? { count: 0, rejections: [] }
+  const { rejections } = tries
   const errors: unknown[] = []
   for (const candidate of candidates.slice(0, limit?.tries)) {
     const { wrappedKey } = candidate
-    const earlier = request.rejections && findRejection(rejections, wrappedKey)
+    const earlier = request.tries && findRejection(rejections, wrappedKey)
     if (earlier) {
       errors.push(earlier.error)
       continue
     }
-    if (rejections.length >= maxRejections) {
-      const message = `${rejections.length} of its wrapped keys in this message failed, and no more are tried.`
+    if (tries.count++ >= maxTries) {
+      const message = `${maxTries} of its wrapped keys in this message were tried, and no more are tried.`
       throw new KeybraidError('UNWRAP_FAILED', message, { cause: rejections[0]?.error })
     }
     const turn = rejections.length > 0 && budget?.spendExtraTry(context, signal)

@@ -57,8 +57,8 @@ export function unwrapInnermost(
   const { label } = keyring
   if (search.only?.(label, keyring) === false) return undefined
   // A custom keyring gets no list, because it might pass one list to several keys.
-  const rejections = search.isForShares && isBuiltIn(keyring) && outer[BUDGET]?.rejectionsOf(keyring)
-  const request = rejections ? Object.freeze({ ...outer, rejections }) : outer
+  const tries = search.isForShares && isBuiltIn(keyring) && outer[BUDGET]?.triesOf(keyring)
+  const request = tries ? Object.freeze({ ...outer, tries }) : outer
   return call(keyring, 'unwrap', request, {
     invoke: () => keyring.unwrap(search.wrappedKeys.slice(), request),
     take(answer) {

@@ -2,7 +2,7 @@ import type { Awaitable } from '../common/awaitable.js'
 import type { Context } from '../format/context.js'
 import type { WrappedKey } from '../format/header.js'
 import type { Suite } from '../format/suites.js'
-import type { Budget, Rejection } from './budget.js'
+import type { Budget, Tries } from './budget.js'
 import type { EventHook, Skips } from './events.js'
 
 // These fields have symbols as keys, so that a spread keeps them and a clone for a worker leaves them out.
@@ -24,10 +24,10 @@ export interface KeyRequest {
   readonly [ON_EVIDENCE]?: ((label: string, evidence: Evidence) => void) | undefined
   /** When decrypting: the same object in every request for one message. @internal */
   readonly [BUDGET]?: Budget | undefined
-  /** Inside a threshold: what this keyring has already rejected in this message. @internal */
-  readonly rejections?: Rejection[] | undefined
+  /** Inside a threshold: what this keyring has already tried in this message. @internal */
+  readonly tries?: Tries | undefined
   /** Inside a threshold: its option of this name. @internal */
-  readonly maxRejections?: number | undefined
+  readonly maxTries?: number | undefined
 }
 
 /**

@@ -89,16 +89,16 @@ describe('a member that a threshold asks four times', () => {
     expect(await callsToOpen(keys(4).map(junkThenKey))).toEqual(['secret', 124])
   })
 
-  test('has one limit on tries for all four with maxRejections', async () => {
-    expect(await callsToOpen(keys(4).map(junkThenKey), { maxRejections: 40 })).toEqual(['UNWRAP_FAILED', 41])
+  test('has one limit on tries for all four with maxTries', async () => {
+    expect(await callsToOpen(keys(4).map(junkThenKey), { maxTries: 40 })).toEqual(['UNWRAP_FAILED', 40])
   })
 
-  test('stops at a maxRejections that is below its own limit', async () => {
-    expect(await callsToOpen(keys(4).map(junkThenKey), { maxRejections: 1 })).toEqual(['UNWRAP_FAILED', 1])
+  test('stops at a maxTries that is below its own limit', async () => {
+    expect(await callsToOpen(keys(4).map(junkThenKey), { maxTries: 1 })).toEqual(['UNWRAP_FAILED', 1])
   })
 
-  test.each([0, 1.5, '32', Number.NaN])('maxRejections cannot be %s', (maxRejections) => {
-    expect(() => group(keys(1), 1, { maxRejections })).toThrow(/maxRejections must be/)
+  test.each([0, 1.5, '32', Number.NaN])('maxTries cannot be %s', (maxTries) => {
+    expect(() => group(keys(1), 1, { maxTries })).toThrow(/maxTries must be/)
   })
 })
 
@@ -106,7 +106,7 @@ test('keys of one name in two thresholds open, though together they fail more of
   // Like the keys of several Vault servers, which may share a name. It tries 3 of them in one list.
   const key = (seed) => {
     const { label, wrap, unwrap } = rawAes({ namespace: 'test', name: 'shared', key: seeded(seed, 32) })
-    const open = (request) => (each) => unwrap([each.wrappedKey], { ...request, rejections: undefined }).dataKey
+    const open = (request) => (each) => unwrap([each.wrappedKey], { ...request, tries: undefined }).dataKey
     const candidatesIn = (wrappedKeys) => wrappedKeys.map((wrappedKey) => ({ wrappedKey }))
     return builtIn({
       label,
@@ -127,13 +127,23 @@ test('keys of one name in two thresholds open, though together they fail more of
 test('a message cannot buy more tries by naming more thresholds', async () => {
   const memory = memoryKms()
   const key = kms({ keyId: memory.createKey(), client: memory.client })
-  const named = times(40, (at) => threshold([withJunk(key, 1)], { name: `group ${at}`, required: 1 }))
+  const named = times(70, (at) => threshold([withJunk(key, 1)], { name: `group ${at}`, required: 1 }))
   const writer = named.reduce((so, each) => so.child(each), start.generator(aes('other'))).build()
   const { ciphertext } = await encrypt(writer, 'x', UNSIGNED)
   const before = memory.calls.length
   await expectCode(decrypt(thresholdDiscovery([key]), ciphertext), 'UNWRAP_FAILED', /no more are tried/)
-  expect(memory.calls.length - before).toBe(32)
+  expect(memory.calls.length - before).toBe(64)
   await rehearse(thresholdDiscovery([key]), ciphertext)
+  expect(memory.calls.length - before).toBe(128)
+})
+
+test('a message cannot buy more tries with wrapped keys that open', async () => {
+  const memory = memoryKms()
+  const key = kms({ keyId: memory.createKey(), client: memory.client })
+  const members = times(100, () => ({ label: 'same', wrap: key.wrap }))
+  const { ciphertext } = await encrypt(group(members, 100), 'x', UNSIGNED)
+  const before = memory.calls.length
+  await expectCode(decrypt(thresholdDiscovery([key]), ciphertext), 'UNWRAP_FAILED')
   expect(memory.calls.length - before).toBe(64)
 })
 

@@ -20,7 +20,7 @@ type Keys = readonly UnwrappingKeyring[]
 /** Anyone can write a header, so its nesting is followed only this far. */
 const MAX_DEPTH = 64
 /** The message chooses how many thresholds there are, so each key needs one limit for all of them. */
-const MAX_REJECTIONS = 32
+const MAX_TRIES = 64
 
 /**
  * A keyring that decrypts with one of its members, or with several together in any threshold that a message has,
@@ -103,7 +103,7 @@ function thresholdsIn(wrappedKeys: readonly WrappedKey[], keys: Keys, keyLength:
     const readers = keys.map((key) => anyOf([key]).keyring)
     const members = [...readers, ...thresholdsIn(shares, keys, keyLength, depth + 1)].slice(0, MAX_MEMBERS)
     const required = Math.max(1, ...splits.map((split) => split.required))
-    return threshold(members, { name, required, maxRejections: MAX_REJECTIONS })
+    return threshold(members, { name, required, maxTries: MAX_TRIES })
   })
 }
 

@@ -38,10 +38,10 @@ export interface ThresholdOptions<R extends number = number> {
   /** The cooldown of each member's circuit breaker. For this long after an outage, decrypting tries the member last. */
   cooldownMs?: number | undefined
   /**
-   * A member stops after this many of its wrapped keys in one message have failed. It does not apply to custom keyrings.
+   * A member stops after it has tried this many wrapped keys of one message. It does not apply to custom keyrings.
    * By default, a member has only its own limit on tries, which starts again each time that it is asked for a share.
    */
-  maxRejections?: number | undefined
+  maxTries?: number | undefined
 }
 
 const RULES = {
@@ -87,13 +87,13 @@ export function threshold(keyrings: readonly unknown[], options: ThresholdOption
   if (!Array.isArray(keyrings) || keyrings.length === 0 || keyrings.length > MAX_MEMBERS) {
     throw invalidKeyring(RULES.members)
   }
-  checkOptions(options, ['name', 'required', 'timeoutMs', 'cooldownMs', 'maxRejections'], 'threshold')
+  checkOptions(options, ['name', 'required', 'timeoutMs', 'cooldownMs', 'maxTries'], 'threshold')
   const name = toUtf8(checkFieldText(options.name, 'name'))
   const required = checkInteger(options.required, 'required', 1, MAX_MEMBERS)
   const timing = checkTiming(options)
-  const { maxRejections } = options
-  if (maxRejections !== undefined) checkInteger(maxRejections, 'maxRejections', 1)
-  const limited = (request: KeyRequest) => (maxRejections ? Object.freeze({ ...request, maxRejections }) : request)
+  const { maxTries } = options
+  if (maxTries !== undefined) checkInteger(maxTries, 'maxTries', 1)
+  const limited = (request: KeyRequest) => (maxTries ? Object.freeze({ ...request, maxTries }) : request)
   const members = Array.from(keyrings, (candidate, at) => {
     const ability = (['wrap', 'generate'] as const).find((each) => can(Object(candidate), each)) ?? 'unwrap'
     const keyring = checkKeyring(candidate, ability, COMMON_RULES.decryptOnly) as FullKeyring

@@ -53,7 +53,7 @@ export function rawAes(options: RawAesOptions): FullKeyring {
       const meant = otherReadings().find((other) => aesUnwrap(other.key, wrappedKey, request.context)?.fill(0))
       throw meant ? misread(meant) : wrongKey()
     }
-    if (mine.length > FEW_TRIES || request.rejections) {
+    if (mine.length > FEW_TRIES || request.tries) {
       return unwrapFirst(
         mine.map((wrappedKey) => ({ wrappedKey })),
         request,

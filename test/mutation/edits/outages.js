@@ -88,7 +88,7 @@ export default {
     [
       'no limit on tries for a whole message',
       'contract/built-in.ts',
-      'rejections.length >= maxRejections',
+      'tries.count++ >= maxTries',
       'false',
       'one limit',
     ],
