@@ -6,7 +6,9 @@ import { threshold, thresholdDiscovery } from 'keybraid/threshold'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { builtIn, unwrapFirst } from '../../src/contract/built-in.ts'
 import { inBatches } from '../../src/operations/batches.ts'
+import { forge } from '../support/forge.js'
 import { aes, expectCode, seeded, slow, text, tick } from '../support/helpers.js'
+import { parseSplit, wrappedKeyOf } from '../support/threshold.js'
 
 const start = new KeyringBuilder()
 const UNSIGNED = { suite: 0x0478 }
@@ -84,6 +86,23 @@ describe('a member that a threshold asks four times', () => {
       .reduce((so, each) => so.child(withJunk(each, 3)), start)
       .child(key)
       .build()
+
+  test.each([1, 4])('is not asked again for a slot that is replayed, in %i wrapped keys', async (copies) => {
+    const { header } = await encrypt(group([junkThenKey(keys(1)[0]), aes()], 2), 'secret', UNSIGNED)
+    const { slots, ...split } = parseSplit(header.wrappedKeys[0])
+    const junkOf = (at) =>
+      slots[0].wrappedKeys.slice(0, -1).map((key) => ({ ...key, ciphertext: seeded([at, ...key.ciphertext], 40) }))
+    const replayed = (at) => ({ ...slots[0], x: at + 1, wrappedKeys: [...junkOf(at), slots[0].wrappedKeys.at(-1)] })
+    const splitOf = (copy) =>
+      wrappedKeyOf('group', { ...split, required: 4, slots: times(4, (at) => replayed(4 * copy + at)) })
+    const { bytes } = forge({ wrappedKeys: () => times(copies, splitOf) })
+    const before = memory.calls.length
+    await expectCode(
+      decrypt(group([kmsDiscovery({ unfiltered: true, client: memory.client })], 4), bytes),
+      'UNWRAP_FAILED',
+    )
+    expect(memory.calls.length - before).toBe(31)
+  })
 
   test('has its own limit each time, so it opens what release 309cfcf opens', async () => {
     expect(await callsToOpen(keys(4).map(junkThenKey))).toEqual(['secret', 124])

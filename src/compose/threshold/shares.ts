@@ -18,6 +18,7 @@ export class Shares {
   readonly #digest: Bytes
   readonly #check: Search['check']
   readonly #points = new Map<Slot, Bytes>()
+  readonly #foundChecks = new Set<string>()
 
   constructor(name: Bytes, { wrappedKeys, check }: Search, request: KeyRequest) {
     for (const key of wrappedKeys) {
@@ -41,8 +42,9 @@ export class Shares {
     return this.foundIn(split).length >= split.required
   }
 
+  /** A slot that repeats a found one is left out. Otherwise each copy would make a member try more wrapped keys. */
   missingIn(split: StoredSplit): Slot[] {
-    return this.isComplete(split) ? [] : split.slots.filter((slot) => !this.#points.has(slot))
+    return this.isComplete(split) ? [] : split.slots.filter(({ check }) => !this.#foundChecks.has(check.join()))
   }
 
   /** Keeps a copy of a member's answer if it is the share of one of `slotsOf`. Otherwise wipes it, and throws. */
@@ -52,6 +54,7 @@ export class Shares {
       const slot = slotsOf(split).find((each) => sameBytes(each.check, check))
       if (!slot) continue
       if (!this.#points.has(slot)) this.#points.set(slot, concat(share, Uint8Array.of(slot.x)))
+      this.#foundChecks.add(slot.check.join())
       return { split, slot }
     }
     share.fill(0)
