@@ -248,11 +248,12 @@ test('a former owner does not get the new file, if the old one is given away dur
 
 test("the owner of another file that took the old one's name does not get the new file", async () => {
   const { at } = desk(0o600)
+  fs.chownSync(at('d/out'), 1234, -1)
   const output = await openOutput(at('d/out'), [], 0o600)
   fs.chownSync(at('plain'), 5678, -1)
   fs.renameSync(at('plain'), at('d/out'))
   await output.write([after])
-  expect(fs.statSync(at('d/out')).uid).toBe(0)
+  expect(fs.statSync(at('d/out')).uid).toBe(1234)
 })
 
 test("an ACL is not moved to another group, since it may keep the file's own group out", async () => {

@@ -32,6 +32,11 @@ describe.each(Object.entries(FORMS))('in %s', (_, save) => {
     expect(messages.filter((message) => !startsAsMessage(save(message.subarray(0, 6))))).toEqual([])
   })
 
+  test('so do they when digits follow', () => {
+    const ZEROS_IN_BASE64 = Buffer.from('0000x0x0', 'base64')
+    expect(startsAsMessage(save(Buffer.concat([messages[0].subarray(0, 6), ZEROS_IN_BASE64])))).toBe(true)
+  })
+
   test('other bytes do not', () => {
     const others = ['', '020678000000', '020579000000', '018004140000', '018000150000', '030578000000', '010205780000']
     expect(others.filter((start) => startsAsMessage(save(Buffer.from(start, 'hex'))))).toEqual([])
@@ -64,6 +69,11 @@ describe('base64 output', () => {
       const bytes = Buffer.from(SMALL.subarray(0, length))
       expect(text(await collect(asBase64(chunked(bytes, size))))).toBe(`${bytes.toString('base64')}\n`)
     }
+  })
+
+  test('is given as its content comes', async () => {
+    const { value } = await asBase64(chunked(SMALL, 1000)).next()
+    expect(value.length).toBe(1332)
   })
 
   test('has no end if its content fails', async () => {

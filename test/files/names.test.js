@@ -93,9 +93,12 @@ describe('a sweep', () => {
     expect(isSwept(named(process.pid, start, 'ab'))).toBe(true)
   })
 
-  test('on another host keeps a new draft, unless its write can be repeated', () => {
+  test.each([
+    ['on another host', () => intercept('hostname', () => 'another', os)],
+    ['in another container', () => intercept('readlinkSync', () => 'pid:[1]')],
+  ])('%s keeps a new draft, unless its write can be repeated', (_, move) => {
     const names = [{}, { canRewrite: true }].map((naming) => String(newDraftName(naming)))
-    intercept('hostname', () => 'another', os)
+    move()
     intercept('readFileSync', (read, path, how) => (/^\/proc/.test(path) ? '1 (other) Z' : read(path, how)))
     expect(names.map((name) => isSwept(name))).toEqual([false, true])
   })

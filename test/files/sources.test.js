@@ -1,5 +1,5 @@
 // What `encryptFile` reads. A source that gives only a part of the data must not lead to a sound message.
-import { PassThrough, Stream } from 'node:stream'
+import { Duplex, PassThrough, Stream } from 'node:stream'
 import { pathToFileURL } from 'node:url'
 import { encryptFile } from 'keybraid/node'
 import older from 'readable-stream'
@@ -132,6 +132,15 @@ test.each(['before', 'during'])('a stream that is destroyed with unread data %s 
   source.once('data', () => source.destroy())
   await expect(writing).rejects.toMatchObject({ code: 'ERR_STREAM_PREMATURE_CLOSE' })
   expect(listing()).toEqual([])
+})
+
+test('a socket may be closed once it has been read, though its other direction is open', async () => {
+  const { at, opens } = folder()
+  const source = new Duplex({ read() {}, write() {} })
+  for (const piece of [...PIECES, null]) source.push(piece)
+  source.once('end', () => source.destroy())
+  await encryptFile(newKey, source, at('out'))
+  expect(text(await opens('out', newKey))).toBe('one two three')
 })
 
 test('a URL is taken as it is at the call', async () => {

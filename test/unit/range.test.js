@@ -151,6 +151,11 @@ test('reads that overlap take turns only after the source has spoilt one, by reu
   const parts = await Promise.all(ranges.map((range) => reader.read(...range)))
   expectBytes(join(...parts), join(...ranges.map((range) => plaintext.subarray(...range))))
 
+  // A spoilt read may have the right frame numbers, but not the right bytes.
+  const spoilt = (await openRange(key, { size: ciphertext.length, read })).read(0, 2000)
+  shared.fill(0, 1100, 1200)
+  expectBytes(await spoilt, plaintext.subarray(0, 2000))
+
   const source = rangeSource(ciphertext)
   const sound = await openRange(key, source)
   const reading = Promise.all(ranges.map((range) => sound.read(...range)))
