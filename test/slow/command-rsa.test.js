@@ -1,11 +1,14 @@
 // The command's RSA key tries every name and padding, so a header must not buy it unlimited work.
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { decrypt, encrypt, KeyringBuilder, rawRsa } from 'keybraid'
-import { threshold, thresholdDiscovery } from 'keybraid/threshold'
+import { threshold } from 'keybraid/threshold'
 import { beforeEach, expect, test, vi } from 'vitest'
-import { keyringFor } from '../../src/cli/keys/local-key.js'
-import { rsaPrivateKey } from '../../src/cli/keys/rsa.js'
+import { readArguments } from '../../src/cli/arguments.js'
+import { loadKeys, membersFor, needReader } from '../../src/cli/keys/keys.js'
 import { aes, expectCode, seeded, text } from '../support/helpers.js'
 import { pem, rsaPair } from '../support/key-pairs.js'
+import { scratchFolder } from '../tools/scratch.js'
 
 const tries = vi.hoisted(() => [])
 
@@ -25,10 +28,12 @@ vi.mock('keybraid', async (original) => {
 beforeEach(() => void tries.splice(0))
 
 const { publicKey, privateKey } = rsaPair()
-const key = rsaPrivateKey(Buffer.from(pem(privateKey)))
+const keyFile = join(scratchFolder('rsa'), 'key.pem')
+writeFileSync(keyFile, pem(privateKey), { mode: 0o600 })
 const { wrap } = rawRsa({ namespace: 'n', name: 'k', padding: 'oaep-sha256', publicKey })
 const times = (count, make) => Array.from({ length: count }, (_, at) => make(at))
 const mine = () => ({ label: 'mine', wrap })
+const alone = (keyring, at) => threshold([keyring], { name: `t${at}`, required: 1 })
 const junk = (seed, count) => ({
   label: 'junk',
   wrap: () =>
@@ -39,10 +44,13 @@ const junk = (seed, count) => ({
     })),
 })
 
-async function open(children, options) {
+async function open(children, ...flags) {
+  const { keys, options } = readArguments(['decrypt', '--key', keyFile, ...flags])
   const writer = children.reduce((builder, child) => builder.child(child), new KeyringBuilder().generator(aes()))
   const { ciphertext } = await encrypt(writer.build(), 'secret', options)
-  return text((await decrypt(thresholdDiscovery([keyringFor('rsa', key, ciphertext)]), ciphertext, options)).plaintext)
+  return text(
+    (await decrypt(needReader(membersFor(await loadKeys(keys, false), ciphertext)), ciphertext, options)).plaintext,
+  )
 }
 
 test('junk is not tried again for each true share', async () => {
@@ -51,11 +59,17 @@ test('junk is not tried again for each true share', async () => {
 })
 
 test('thresholds full of junk share one limit', async () => {
-  const full = times(8, (at) => threshold([junk(at, 200)], { name: `t${at}`, required: 1 }))
+  const full = times(8, (at) => alone(junk(at, 200), at))
   await expectCode(open(full), 'UNWRAP_FAILED', /not tried/)
   expect(tries.length).toBeLessThan(5 * 300)
 })
 
-test("every one of the header's own wrapped keys is tried", async () => {
-  expect(await open([junk(0, 2000), mine()], { maxWrappedKeys: Infinity, maxHeaderLength: Infinity })).toBe('secret')
+test('every wrapped key of a header that is within the limits is tried', async () => {
+  expect(await open([junk(0, 254), mine()])).toBe('secret')
+})
+
+test('--no-limits tries them all, as the hint says', async () => {
+  const children = [junk(0, 50), ...times(2, (at) => alone(junk(at + 1, 150), at)), alone(mine(), 2)]
+  await expectCode(open(children), 'UNWRAP_FAILED', /not tried/)
+  expect(await open(children, '--no-limits')).toBe('secret')
 })

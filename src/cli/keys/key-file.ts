@@ -18,18 +18,18 @@ const FORMS =
 const OTHER_KIND = /must be (an RSA|an elliptic-curve|a public|a private)|but curve is/
 
 /** Reads a key file, and unlocks it in memory if it is locked. */
-export async function readKeyFile(path: string): Promise<LocalKey> {
-  return readKey(await unlockedKey(await readSecretFile(path), path), path)
+export async function readKeyFile(path: string, noLimits: boolean): Promise<LocalKey> {
+  return readKey(await unlockedKey(await readSecretFile(path), path), path, noLimits)
 }
 
 /** Finds out what kind of key a file holds by offering it to the library as each. */
-export async function readKey(file: Buffer, path: string): Promise<LocalKey> {
+export async function readKey(file: Buffer, path: string, noLimits = false): Promise<LocalKey> {
   const half = halfIn(asciiOf(file))
   const kinds = half
     ? [() => postQuantumKey(file, half)]
     : [
         () => aesKey(file),
-        () => rsaPrivateKey(file),
+        () => rsaPrivateKey(file, noLimits),
         ...CURVES.map((curve) => () => ecdhPrivateKey(file, curve)),
         () => rsaPublicKey(file),
         ...CURVES.map((curve) => () => ecdhPublicKey(file, curve)),

@@ -84,7 +84,8 @@ async function load(key: KeyArgument, place: number, writes: boolean): Promise<P
     const keyring = kind === 'kms' ? await kmsKeyring(value) : await importKeyring(value)
     return { forMessage: () => keyring }
   }
-  const local: LocalKey = kind === 'key' ? await readKeyFile(value) : await passphraseKey(key, place, writes)
+  const noLimits = key.maxTries === Infinity
+  const local: LocalKey = kind === 'key' ? await readKeyFile(value, noLimits) : await passphraseKey(key, place, writes)
   if (writes && local.weakness) tell('warning', `"${value}" ${local.weakness}`)
   const label = value || `${isOld ? 'old ' : ''}passphrase${place > 0 ? ` ${place + 1}` : ''}`
   return { local, forMessage: (start) => keyringFor(label, local, start) }

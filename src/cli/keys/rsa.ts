@@ -25,8 +25,8 @@ import { rsaWeakness } from './weakness.js'
 const WRITTEN = 'oaep-sha256'
 /** Messages do not record the padding, so each is tried. */
 const PADDINGS = [WRITTEN, 'oaep-sha1', 'oaep-sha384', 'oaep-sha512', 'pkcs1'] as const
-/** Anyone can fill thresholds with wrapped keys, and each try is costly. This many are tried in one message. */
-const MAX_FAILED_SHARES = 256
+/** Anyone can fill thresholds with wrapped keys, and each try is costly. This is also the default `maxWrappedKeys`. */
+const MAX_FAILED_KEYS = 256
 const TRIAL = { namespace: NAMESPACE, name: 'trial' }
 const NEW_PADDING = `decrypts files with the padding "pkcs1". A file that is re-encrypted gets "${WRITTEN}", so change the programs that read it.`
 
@@ -40,10 +40,10 @@ function unnamed(): never {
   throw new Failure('The RSA key is in a form that can decrypt, but cannot be named.', 'Save it as plain PEM.')
 }
 
-function tooManyShares(): Failure {
+function tooManyKeys(): Failure {
   return new Failure(
-    `The key did not open the first ${MAX_FAILED_SHARES} RSA keys in thresholds. The others were not tried.`,
-    'If you trust the message, give its threshold in a module, with --keyring.',
+    `The key did not open the first ${MAX_FAILED_KEYS} RSA wrapped keys. The others were not tried.`,
+    'If you trust the message, add --no-limits to try them all.',
   )
 }
 
@@ -54,7 +54,7 @@ export function rsaPublicKey(publicKey: Buffer): LocalKey {
   return { description: writer.label, writer, namedIn: async () => ({ writer }), weakness: rsaWeakness(modulusBytes) }
 }
 
-export function rsaPrivateKey(privateKey: Buffer): LocalKey {
+export function rsaPrivateKey(privateKey: Buffer, noLimits: boolean): LocalKey {
   const readers = PADDINGS.map((padding) => ({ padding, reader: rawRsa({ ...TRIAL, padding, privateKey }) }))
   const half = publicHalfOf(privateKey)
   const kept = recent<FullKeyring>()
@@ -69,26 +69,24 @@ export function rsaPrivateKey(privateKey: Buffer): LocalKey {
   const couldBeMine = ({ ciphertext }: WrappedKey): boolean =>
     half ? ciphertext.length === half.modulusBytes : ciphertext.length >= 128
 
-  const triesIn = new WeakMap<object, { readonly failed: Set<string>; readonly limit: number }>()
+  const failedIn = new WeakMap<object, Set<string>>()
 
   async function open(wrappedKeys: readonly WrappedKey[], request: KeyRequest, start: Uint8Array) {
     const message = budgetOf(request) ?? request
-    // The first call for a message has the header's own wrapped keys. All of those are tried.
-    const limit = PADDINGS.length * (wrappedKeys.length + MAX_FAILED_SHARES)
-    const tries = triesIn.get(message) ?? { failed: new Set<string>(), limit }
-    triesIn.set(message, tries)
+    const failed = failedIn.get(message) ?? new Set()
+    failedIn.set(message, failed)
     for (const { padding, reader } of readers) {
       for (const wrappedKey of wrappedKeys.filter(couldBeMine)) {
         const { ciphertext } = wrappedKey
         const id = `${padding} ${Buffer.from(ciphertext).toString('base64')}`
-        if (tries.failed.has(id)) continue
-        if (tries.failed.size >= tries.limit) throw tooManyShares()
+        if (failed.has(id)) continue
+        if (!noLimits && failed.size >= PADDINGS.length * MAX_FAILED_KEYS) throw tooManyKeys()
         const mine = { providerId: TRIAL.namespace, providerInfo: Buffer.from(TRIAL.name), ciphertext }
         const found = await orNothing(() => reader.unwrap([mine], request))
         if (found && (padding !== 'pkcs1' || (await authenticates(found, request, start)))) {
           return { dataKey: found.dataKey, wrappedKey, padding }
         }
-        tries.failed.add(id)
+        failed.add(id)
       }
     }
     return undefined
