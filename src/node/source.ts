@@ -9,8 +9,8 @@ export type Source = AsyncIterable<Uint8Array | string>
 
 /** For the sources that do not show whether they have been read. */
 const spent = new WeakSet<object>()
-/** The Node streams that a call has been given. Calls can share one, if they all come before its first chunk. */
-const piped = new WeakSet<object>()
+/** The Node streams that have given a chunk to a call. Calls can share one, if they all come before that. */
+const begun = new WeakSet<object>()
 
 /** Older streams, such as those of readable-stream 3, have no `readableEnded`. */
 type NodeStream = Readable & { readonly _readableState?: { readonly endEmitted: boolean } }
@@ -42,8 +42,13 @@ function takeWebStream(from: ReadableStream<Uint8Array>, into: Transform): Sourc
 
 function takeNodeStream(from: NodeStream, into: Transform): Source {
   refuseIf(from.readableEnded ?? (spent.has(from) || from._readableState?.endEmitted === true))
-  refuseIf(piped.has(from) && from.readableDidRead && !from.destroyed)
-  piped.add(from)
+  refuseIf(begun.has(from) && !from.destroyed)
+  // A listener for `data` would start some kinds of stream before they are piped.
+  const write = into.write
+  into.write = (...given: unknown[]): boolean => {
+    begun.add(from)
+    return Reflect.apply(write, into, given)
+  }
   // `pipeline` would wait for ever if the stream is destroyed after its last write, while some data is still unread.
   finished(from, { writable: false }, (error) => error && from.destroyed && into.destroy(error))
   return from

@@ -15,6 +15,12 @@ function filled(stream) {
   return stream
 }
 
+function peeked() {
+  const stream = filled(new PassThrough())
+  stream.unshift(stream.read(4))
+  return stream
+}
+
 async function* pieces() {
   yield* PIECES
 }
@@ -62,8 +68,11 @@ test('a stream of readable-stream 3 that the caller has read is refused', async 
   await expectCode(encryptFile(newKey, source, folder().at('out')), 'INVALID_ARGUMENT', /already been read/)
 })
 
-test('a Node stream that one call has begun to read cannot serve another', async () => {
-  const [{ at, opens }, source] = [folder(), new PassThrough()]
+test.each([
+  ['a Node stream', PassThrough],
+  ['a stream of readable-stream 3', older.PassThrough],
+])('%s that one call has begun to read cannot serve another', async (_, Kind) => {
+  const [{ at, opens }, source] = [folder(), new Kind()]
   const first = encryptFile(newKey, source, at('a'))
   await tick()
   const second = encryptFile(newKey, source, at('b'))
@@ -109,6 +118,7 @@ test('a generator cannot serve two calls at once, since each would get a part', 
 
 test.each([
   ['a Node stream', () => filled(new PassThrough())],
+  ['a Node stream whose start the caller has read and put back', peeked],
   ['a stream of readable-stream 3', () => filled(new older.PassThrough())],
   ['an object that starts again each time', () => ({ [Symbol.asyncIterator]: pieces })],
 ])('%s can serve two calls at once', async (_, create) => {
