@@ -3,6 +3,7 @@ import { decrypt, encrypt, inspect, KeyringBuilder, rawAes } from 'keybraid'
 import { hierarchical } from 'keybraid/hierarchical'
 import { rotate } from 'keybraid/rotation'
 import { sqlBranchKeyStore } from 'keybraid/sql'
+import { threshold } from 'keybraid/threshold'
 import { expect, test } from 'vitest'
 import { isOutage } from '../../src/resilience/outage.js'
 import { aes, expectCode, spy, text } from '../support/helpers.js'
@@ -210,4 +211,15 @@ test('rotation does not put a branch key under the keys of its own table alone',
   expect((await rotate(under(store).child(aes('master')).build(), store.messages())).counts.rotated).toBe(2)
   const keyring = under(other.store).build()
   expect((await rotate(keyring, store.messages(), { drop: true })).counts.rotated).toBe(2)
+})
+
+test.each([
+  [2, { failed: 1, rotated: 0 }],
+  [1, { failed: 0, rotated: 1 }],
+])('a threshold of %i of 2, with one member in the table, gives %o', async (required, counts) => {
+  const { store } = await newStore()
+  await store.createKey({ id: 'acme' })
+  const members = [hierarchical({ store, branchKeyId: 'acme', ttlMs: 600_000 }), aes('officer')]
+  const builder = new KeyringBuilder().generator(threshold(members, { name: 'pair', required }))
+  expect((await rotate(builder.decryptOnly(aes('master')).build(), store.messages())).counts).toMatchObject(counts)
 })

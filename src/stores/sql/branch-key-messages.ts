@@ -1,5 +1,6 @@
 // The rows of a branch key table, for `audit` and `rotate`.
 import { fromUtf8 } from '../../common/text.js'
+import { inspectThreshold } from '../../compose/threshold/inspect.js'
 import { invalidKeyring } from '../../contract/abilities.js'
 import type { WrappedKey } from '../../format/header.js'
 import { PROVIDER_ID, versionOf } from '../../keyrings/hierarchical/branch-wrapped-key.js'
@@ -24,10 +25,25 @@ function nameOf(row: Row): { id: string; version: string } {
 
 /** A row under this table's own keys would still read back, from the keyring's cache. After a restart, it is lost. */
 async function checkOuterKey(table: Table, next: Stored): Promise<void> {
-  for (const wrappedKey of inspect(next).wrappedKeys) if (!(await isInTable(table, wrappedKey))) return
+  if (await opensWithout(table, inspect(next).wrappedKeys)) return
   throw invalidKeyring(
-    "Only branch keys of the same table could open this row, so it was not stored. Rotate the store's messages with its master keyring.",
+    "This row could be opened only with a branch key of the same table, so it was not stored. Rotate the store's messages with its master keyring.",
   )
+}
+
+async function opensWithout(table: Table, wrappedKeys: readonly WrappedKey[]): Promise<boolean> {
+  for (const wrappedKey of wrappedKeys) {
+    if (!(await needsTable(table, wrappedKey))) return true
+  }
+  return false
+}
+
+async function needsTable(table: Table, wrappedKey: WrappedKey): Promise<boolean> {
+  const split = inspectThreshold(wrappedKey)
+  if (!split) return isInTable(table, wrappedKey)
+  let shares = 0
+  for (const member of split.members) if (await opensWithout(table, member)) shares++
+  return shares < split.required
 }
 
 async function isInTable(table: Table, wrappedKey: WrappedKey): Promise<boolean> {
