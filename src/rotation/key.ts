@@ -79,11 +79,30 @@ export async function open(member: Timed, terms: Omit<Search, 'attempts'>, reque
 }
 
 /** Whether a keyring gets the probe's own data key from one of its wrapped keys. */
-export async function opensProbe(key: Key, probe: Probe, wrappedKey: WrappedKey): Promise<boolean> {
+export async function opensProbe(
+  key: Key,
+  probe: Pick<Probe, 'dataKey' | 'request'>,
+  wrappedKey: WrappedKey,
+): Promise<boolean> {
   const check = (dataKey: Uint8Array): void => {
     if (!sameBytes(dataKey, probe.dataKey)) throw new Error('It gave another data key.')
   }
   return (await open(key.member, { wrappedKeys: [wrappedKey], check }, probe.request))?.opened === true
+}
+
+/**
+ * Whether two keyrings get the same data key. One answer is no proof, since PKCS#1 gives a key for any wrapped key.
+ * An outage of `first` gives `false`, since a retired key may be gone for good.
+ */
+export async function openAlike(
+  first: Key,
+  second: Key,
+  wrappedKey: WrappedKey,
+  request: KeyRequest,
+): Promise<boolean> {
+  const found = await unwrapWith(first.member as Member, { wrappedKeys: [wrappedKey], attempts: [] }, request)
+  if (!found) return false
+  return opensProbe(second, { dataKey: found.dataKey, request }, wrappedKey).finally(() => found.dataKey.fill(0))
 }
 
 export function rehearseMember(member: Timed, search: Search, request: KeyRequest): Promise<RehearsalResult[]> {

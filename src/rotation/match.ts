@@ -1,12 +1,11 @@
 // Pairs the wanted keys with a message's wrapped keys, and with the shares inside its thresholds.
-import { throwIfAborted } from '../common/signals.js'
 import { inspectThreshold } from '../compose/threshold/inspect.js'
 import type { KeyRequest } from '../contract/keyring.js'
 import type { Match } from '../contract/recogniser.js'
 import { labelOf } from '../format/describe-key.js'
 import type { WrappedKey } from '../format/header.js'
 import { customTargets, type Target } from './custom.js'
-import { type Key, opensProbe } from './key.js'
+import { type Key, openAlike, opensProbe } from './key.js'
 import { isThreshold, type Plan, type Wanted, type WantedThreshold } from './plan.js'
 
 /** A wrapped key that a new message would not have. */
@@ -149,7 +148,7 @@ async function matchKey(
   const isTried = mayTry(key, wrappedKey, matching, target.maxTries)
   let match = isTried ? await target.compare(wrappedKey, matching.request) : 'different'
   if (match === 'unverified' && !key.open) match = await askNamesakes(key, wrappedKey, matching)
-  if (match === 'likely' && (await isForRetiredKey(target, wrappedKey, matching))) match = 'different'
+  if (match === 'likely' && (await isForRetiredKey({ key, target }, wrappedKey, matching))) match = 'different'
   if (match === 'different' || target.possibleOpeners?.(wrappedKey).some(isDropped)) {
     return { present: [], unverified: [], missing: [label], unwanted: [{ wrappedKey, within }] }
   }
@@ -160,16 +159,14 @@ async function matchKey(
 
 /** Whether a retired key opens this wrapped key, although it cannot open what the custom keyring writes. */
 async function isForRetiredKey(
-  target: SoughtKey['target'],
+  { key, target }: Omit<SoughtKey, 'label'>,
   wrappedKey: WrappedKey,
   matching: Matching,
 ): Promise<boolean> {
   const { plan, request } = matching
   for (const other of plan.keys) {
-    if (plan.wantedKeys.includes(other) || !mayTry(other, wrappedKey, matching)) continue
-    // A retired key may be gone for good.
-    const opening = await other.open?.(wrappedKey, request).catch(() => throwIfAborted(request.signal))
-    if (opening?.opened && !(await target.isOpenedBy?.(other))) return true
+    if (plan.wantedKeys.includes(other) || !other.open || !mayTry(other, wrappedKey, matching)) continue
+    if ((await openAlike(other, key, wrappedKey, request)) && !(await target.isOpenedBy?.(other))) return true
   }
   return false
 }

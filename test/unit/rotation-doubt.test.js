@@ -84,6 +84,14 @@ describe('a custom keyring', () => {
       expect(await isCurrent(current, retired)).toBe(true)
   })
 
+  test('is not doubted for a retired PKCS#1 key, which gives a data key for anything', async () => {
+    const { publicKey, privateKey } = rsaPair()
+    const names = { namespace: 'n', name: 'k', privateKey }
+    const custom = spy(rawRsa({ ...names, padding: 'oaep-sha256', publicKey }))
+    const keyring = keys([custom], [rawRsa({ ...names, padding: 'pkcs1' })])
+    expect((await compareKeys(keyring, await written(keyring))).current).toBe(true)
+  })
+
   test('that writes with a multi-keyring, and hides which member reads, is unverified', async () => {
     const inner = keys([current], [old])
     const unwrap = (wrappedKeys, { context, suite }) => inner.unwrap(wrappedKeys, { context, suite })
