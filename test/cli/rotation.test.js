@@ -221,6 +221,9 @@ describe('reencrypt', () => {
     const { ok } = place({ m: old, words: digest('sha256', 'base64'), ...sums })
     const line = `${MOVE} --key ada.pub --passphrase-file words m m.sha256 MD5 words ada`
     expect((await ok(line)).stdout).toMatch(/1 re-encrypted, .* 4 passed over/)
+    const { shell } = place({ m: old, SHA256: digest('sha256', 'hex') })
+    const piped = await shell('keybraid reencrypt --key <(cat new.key) --old-key old.key m SHA256')
+    expect([piped.status, piped.stdout]).toEqual([0, expect.stringMatching(/1 re-encrypted, .* 1 passed over/)])
   })
 
   test('refuses key files given as paths, before it writes anything', async () => {

@@ -19,7 +19,7 @@ const MAX_KEY_LENGTH = 16 * 1024
 export async function refuseKeyFiles(paths: readonly string[], keys: readonly KeyArgument[]): Promise<void> {
   const names = keys.flatMap(pathsOfKey).flatMap((path) => [path, `${path}.pub`])
   const given = names.flatMap((path) => attempt(() => statIfThere(path)) ?? [])
-  const extensions = ['.key', ...keys.flatMap(({ kind, value }) => (kind === 'key' ? extname(value) : []))]
+  const extensions = ['.key', ...keys.flatMap(({ kind, value }) => (kind === 'key' && extname(value)) || [])]
   for (const path of paths) {
     if (!(await isKeyFile(path, extensions)) || given.some((key) => sameFile(key, statIfThere(path)))) continue
     throw wrongUsage(`"${path}" is a key, but is given as a path.`, 'Write --key or --old-key before each key file.')
