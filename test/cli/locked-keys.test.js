@@ -94,6 +94,38 @@ describe('a locked key', () => {
     expect((await ok('decrypt --key new.key escrow')).stdout).toBe(String(read('plain')))
   })
 
+  test('is left as it is if every other new key lies among the files too', async () => {
+    const { ok, run, fails, read, write, opens } = desk({})
+    const words = passphrase({ name: 'safe', passphrase: 'words', cost: { memoryKiB: 8192, iterations: 1 } })
+    for (const name of ['ada', 'ben']) {
+      await ok(`keygen ecdh -o ${name}`)
+      write({ [`d/${name}`]: await sealed(words, read(name)) })
+    }
+    const line = 'reencrypt --key ada.pub --key ben.pub --old-passphrase'
+    const env = { KEYBRAID_OLD_PASSPHRASE: 'words' }
+    await fails(`${line} --jobs 1 d`, 1, /It is the key/, { env })
+    for (const name of ['ada', 'ben']) expect(await opens(`d/${name}`, words)).toEqual(read(name))
+    const { status, stderr } = await run(`${line} d/ada`, { env })
+    expect([status, stderr]).toEqual([0, expect.stringMatching(/warning: The locked key "ada"/)])
+  })
+
+  test('under an old key is found by its content, unless a new key lies in a plain file', async () => {
+    const { ok, fails, shell, read, write } = desk({})
+    await ok('keygen ecdh -o ada')
+    const files = {
+      'd/ada': await sealed(program('old'), read('ada')),
+      'd/new': await sealed(program('old'), SECRETS.new),
+    }
+    write(files)
+    await fails('reencrypt --key ada.pub --old-key old.key d/ada', 1, /It is the key "ada"/)
+    const piped = await shell(
+      'keybraid reencrypt --key <(keybraid decrypt --key old.key d/new) --old-key old.key d/new',
+    )
+    expect([piped.status, piped.stderr]).toEqual([1, expect.stringMatching(/d\/new: It is the key/)])
+    expect([read('d/ada'), read('d/new')]).toEqual(Object.values(files))
+    expect((await ok('reencrypt --key new.key --old-key old.key d')).stdout).toMatch(/2 re-encrypted/)
+  })
+
   test('is asked for on a terminal, for each holder, and again after a slip', async () => {
     const words = passphrase({ name: 'safe', passphrase: 'other', cost: { memoryKiB: 8192, iterations: 1 } })
     const m = await sealed(threshold([...writers, program('new')], { name: 'officers', required: 3 }))

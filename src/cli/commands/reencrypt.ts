@@ -19,13 +19,14 @@ export async function reencryptCommand(args: Arguments): Promise<void> {
   const paths = pathsOf(args)
   await refuseKeyFiles(paths, args.keys)
   const progress = new Progress('Re-encrypting')
-  const entries = await entriesOf(paths, { onlyReads: false, splitLinks: has('split-links'), progress })
+  const list = () => entriesOf(paths, { onlyReads: false, splitLinks: has('split-links'), progress })
+  const entries = await list()
   const keys = await loadKeys(args.keys, true)
   if (!writerOf(membersFor(keys)).generate) {
     throw wrongUsage('The keyring cannot make a new data key for each file.', 'Give it a generator, and no cached().')
   }
   const rotationKeys = new RotationKeys(keys, args)
-  const guardKeyFile = keyFileGuard(keys, args.options)
+  const guardKeyFile = keyFileGuard(keys, list, args.options)
   const isDryRun = has('dry-run')
   const failures = new Failures()
   const changes = new Changes(isDryRun)
