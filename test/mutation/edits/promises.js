@@ -15,6 +15,18 @@ export default {
   'unit/fields.test.js': [
     ['the case of a UUID matters', 'fields/id.ts', 'isUuid(lower) ? lower', 'isUuid(lower) ? id', 'means the same'],
   ],
+  'files/sources.test.js': [
+    ['a second call gets only the rest of a stream', 'node/source.ts', 'begun.add(from)', '', 'has begun to read'],
+  ],
+  'unit/sql-store.test.js': [
+    [
+      'a branch key needs a share from its own table',
+      'stores/sql/branch-key-messages.ts',
+      'shares < split.required',
+      'shares === 0',
+      'one member in the table',
+    ],
+  ],
   'unit/rotation-recipes.test.js': [
     ['a recipe replaces a changed row', '../docs/snippets/mend.ts', 'if (stored === previous) ', '', 'mend keeps'],
   ],
