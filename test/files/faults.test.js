@@ -105,8 +105,10 @@ describe.each([
     expect(failures).toEqual([])
   })
 
-  test.runIf(name !== 'encryptFile')('keeps its draft private while it writes', async () => {
+  test('keeps its draft private while it writes', async () => {
     const place = desk()
+    // A message is as readable as its input, unless it replaces a file that is less readable.
+    if (name === 'encryptFile') fs.chmodSync(place.at('out'), 0o600)
     const modes = new Set()
     intercept('write', (real, fd, ...rest) => modes.add(fs.fstatSync(fd).mode & 0o777) && real(fd, ...rest))
     await write(place)

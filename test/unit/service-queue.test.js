@@ -1,7 +1,7 @@
 // More calls at once than a process has sockets for. test/services/load.test.js does this with real sockets.
 import { encrypt, failover } from 'keybraid'
 import { vault } from 'keybraid/vault'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { MAX_OPEN_REQUESTS } from '../../src/http/post.ts'
 import { aes, expectCode, tick } from '../support/helpers.js'
 import { vaultDouble } from '../support/services/vault.js'
@@ -41,6 +41,9 @@ test('calls beyond the limit wait, and one that gives up while it waits is never
 })
 
 test('a call that finds no free descriptor waits for another call to end', async () => {
+  // Retries that are spread out at random could all find a descriptor, even without the queue.
+  const jitter = vi.spyOn(Math, 'random').mockReturnValue(0)
+  onTestFinished(() => jitter.mockRestore())
   const { seen, keyring } = withDescriptors(2)
   const results = await many(30, () => write(failover([keyring, aes()])))
   expect(results.flatMap(({ skipped }) => skipped)).toEqual([])

@@ -5,6 +5,7 @@ export default {
   'files/faults.test.js': [
     ['a short write is taken as whole', 'files/chunks.ts', ')).bytesWritten', ')) && chunk.length', 'short write'],
     ['a replacing draft has mode 0666', WHOLE, 'model ? OWNER_ONLY :', 'model ? 0o666 :', 'draft private'],
+    ['a draft has more permissions than the file', WHOLE, ' & Number(replaces?.mode ?? ~0)', '', 'draft private'],
     ['a file is not synced', WHOLE, 'await draft.sync()', '', 'syncs the whole'],
     ['a failed close is not noticed', WHOLE, 'draft.close()', '', 'closeSync'],
     ['a key is overwritten', WHOLE, 'options.overwrite === false', 'false', 'last moment'],

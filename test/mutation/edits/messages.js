@@ -19,13 +19,6 @@ export default {
   'unit/node.test.js': [
     ['a file replaces its input', 'node/files.ts', 'if (input && ', 'if (false && ', 'never replace'],
     ['plaintext is readable by others', 'node/files.ts', 'to, OWNER_ONLY,', 'to, 0o666,', 'more readable'],
-    [
-      'a replaced file gains permissions',
-      'files/whole-file.ts',
-      ' & Number(replaces?.mode ?? ~0)',
-      '',
-      'more readable',
-    ],
     ['a spent stream is taken as empty', 'node/files.ts', 'take(from, stream)', 'from', 'not emptied'],
     ['a draft is left behind', 'files/whole-file.ts', 'draft.dispose()', '', 'bad signature'],
   ],
