@@ -6,6 +6,8 @@ if [[ $$ != 1 ]]; then exec unshare --mount --pid --fork --kill-child --mount-pr
 
 own=$PWD/coverage/stryker
 rm -rf "$own/tmp"
+# Tests that time out leave files with Latin-1 names there, and Biome stops when it meets one.
+trap 'rm -rf "$own/tmp"' EXIT
 caches=(node_modules/.vite test/stryker/node_modules/.vite-temp)
 mkdir -p "$own/tmp" "${caches[@]}"
 mount --bind "$own" "$own"
