@@ -57,6 +57,8 @@ function checkNamesFile({ kind, value, isOld }: KeyArgument): void {
   )
 }
 
+export const isPassphrase = ({ kind }: KeyArgument): boolean => kind.startsWith('passphrase')
+
 /** A private half counts too. It is one slip of the shell's completion away from its `.pub`. */
 export function pathsOfKey({ kind, value }: KeyArgument): string[] {
   return value && kind !== 'kms' ? [value, value.replace(/\.pub$/, '')] : []
@@ -72,7 +74,7 @@ export async function loadKeys(keys: readonly KeyArgument[], writes: boolean): P
   checkKeys(keys, writes)
   const loaded: Key[] = []
   for (const key of keys) {
-    const place = loaded.filter(({ kind, isOld }) => kind.startsWith('passphrase') && isOld === key.isOld).length
+    const place = loaded.filter((other) => isPassphrase(other) && other.isOld === key.isOld).length
     loaded.push({ ...key, ...(await load(key, place, writes && !key.isOld)) })
   }
   return loaded

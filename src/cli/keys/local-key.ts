@@ -59,8 +59,19 @@ export function keyringFor(label: string, { writer, open }: LocalKey, start: Uin
   }
 }
 
-/** Every request of one search for a message's key has the same budget. */
-export const budgetOf = (request: KeyRequest): object | undefined => Object(request)[Symbol.for('keybraid.budget')]
+/**
+ * Keeps one key's failed tries for each message. Every request of one search for a message's key has the same budget.
+ * For a request that has none, `otherwise` stands for the message.
+ */
+export function failedTries(): (request: KeyRequest, otherwise: object) => Set<string> {
+  const byMessage = new WeakMap<object, Set<string>>()
+  return (request, otherwise) => {
+    const message: object = Object(request)[Symbol.for('keybraid.budget')] ?? otherwise
+    const failed = byMessage.get(message) ?? new Set()
+    byMessage.set(message, failed)
+    return failed
+  }
+}
 
 /** Anyone can write headers with ever new names. */
 const MAX_KEPT = 256

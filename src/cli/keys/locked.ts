@@ -1,6 +1,6 @@
 // Key files that a passphrase protects. The plain key exists only in memory.
 import { createPrivateKey, type PrivateKeyInput } from 'node:crypto'
-import { decrypt, describeKey, inspect, type UnwrappingKeyring } from 'keybraid'
+import { decrypt, describeKey, type Header, inspect, type UnwrappingKeyring } from 'keybraid'
 import { codeOf, Failure, messageOf } from '../failure.js'
 import { asciiOf } from '../files/form.js'
 import { askHidden, hasTerminal } from '../terminal/prompt.js'
@@ -12,6 +12,9 @@ const MAX_PROMPTS = 3
 
 /** Gives the plain key, or `undefined` if the passphrase is wrong. */
 type Unlock = (passphrase: string) => Promise<Buffer | undefined>
+
+export const isLocked = ({ wrappedKeys }: Header): boolean =>
+  wrappedKeys.some((key) => describeKey(key).startsWith('passphrase:'))
 
 /** Gives a file that is not locked as it is. */
 export async function unlockedKey(file: Buffer, path: string): Promise<Buffer> {
@@ -42,7 +45,7 @@ export async function unlockedKey(file: Buffer, path: string): Promise<Buffer> {
 async function lockedMessage(file: Buffer, path: string): Promise<Unlock | undefined> {
   const header = await orNothing(() => inspect(file))
   if (!header) return undefined
-  if (!header.wrappedKeys.some((key) => describeKey(key).startsWith('passphrase:'))) {
+  if (!isLocked(header)) {
     throw new Failure(
       `"${path}" is an encrypted message, and no passphrase opens it.`,
       'Check the order of the arguments. If it holds a key, use a pipe: --key <(keybraid decrypt --key OTHER FILE)',

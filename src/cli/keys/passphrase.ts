@@ -5,7 +5,7 @@ import { Failure, wrongUsage } from '../failure.js'
 import { charsetOf } from '../files/form.js'
 import { askHidden, hasTerminal } from '../terminal/prompt.js'
 import { byName } from './by-name.js'
-import { AFTER_AES_NAME, budgetOf, type LocalKey, orNothing } from './local-key.js'
+import { AFTER_AES_NAME, failedTries, type LocalKey, orNothing } from './local-key.js'
 import { readSecretFile } from './secret-file.js'
 
 /**
@@ -88,13 +88,11 @@ function inOrderOfNames(wrappedKeys: readonly WrappedKey[], ownName: string): Wr
 
 /** Gives the key one budget of derivations for a whole message, over all of its names and thresholds. */
 function withBudget(key: LocalKey, ownName: string, limit: number): LocalKey {
-  const failedIn = new WeakMap<object, Set<string>>()
+  const failedIn = failedTries()
   return {
     ...key,
     async open(wrappedKeys, request, start) {
-      const message = budgetOf(request) ?? start
-      const failed = failedIn.get(message) ?? new Set()
-      failedIn.set(message, failed)
+      const failed = failedIn(request, start)
       let firstError: unknown
       for (const wrappedKey of inOrderOfNames(wrappedKeys, ownName)) {
         if (failed.size >= limit && !failed.has(recipeOf(wrappedKey))) {

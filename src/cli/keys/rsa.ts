@@ -10,7 +10,7 @@ import {
 } from 'keybraid'
 import { Failure } from '../failure.js'
 import {
-  budgetOf,
+  failedTries,
   fingerprint,
   keyringFor,
   type LocalKey,
@@ -69,12 +69,10 @@ export function rsaPrivateKey(privateKey: Buffer, noLimits: boolean): LocalKey {
   const couldBeMine = ({ ciphertext }: WrappedKey): boolean =>
     half ? ciphertext.length === half.modulusBytes : ciphertext.length >= 128
 
-  const failedIn = new WeakMap<object, Set<string>>()
+  const failedIn = failedTries()
 
   async function open(wrappedKeys: readonly WrappedKey[], request: KeyRequest, start: Uint8Array) {
-    const message = budgetOf(request) ?? request
-    const failed = failedIn.get(message) ?? new Set()
-    failedIn.set(message, failed)
+    const failed = failedIn(request, request)
     for (const { padding, reader } of readers) {
       for (const wrappedKey of wrappedKeys.filter(couldBeMine)) {
         const { ciphertext } = wrappedKey

@@ -1,12 +1,14 @@
 // A key can be stored as a message itself, as a locked key is, and it can lie in the folder that is re-encrypted.
-import { readFileSync, statSync } from 'node:fs'
-import { decrypt, describeKey, type Header, inspect, type Options } from 'keybraid'
+import { statSync } from 'node:fs'
+import { decrypt, type Header, inspect, type Options } from 'keybraid'
 import { audit } from 'keybraid/rotation'
 import { attempt } from '../../files/errors.js'
 import { Failure } from '../failure.js'
 import { readKey } from '../keys/key-file.js'
-import { type Key, membersFor, needReader, pathsOfKey } from '../keys/keys.js'
+import { isPassphrase, type Key, membersFor, needReader, pathsOfKey } from '../keys/keys.js'
 import { orNothing } from '../keys/local-key.js'
+import { isLocked } from '../keys/locked.js'
+import { readIfShort } from '../keys/secret-file.js'
 import { warnOnce } from '../terminal/print.js'
 import type { Entries } from './entries.js'
 
@@ -14,24 +16,21 @@ const MAX_FILE_LENGTH = 2 ** 20
 const NO_KEYS = { label: 'none', unwrap: () => undefined }
 
 const idOf = ({ messageId }: Header): string => Buffer.from(messageId).toString('hex')
-const isPassphrase = ({ kind }: Key): boolean => kind.startsWith('passphrase')
-const isLocked = ({ wrappedKeys }: Header): boolean =>
-  wrappedKeys.some((key) => describeKey(key).startsWith('passphrase:'))
 
 /** The message ids of the key's own files. An id finds a copy of the file too, in any folder or bucket. */
 function messageIdsOf(key: Key): string[] {
   return pathsOfKey(key).flatMap((path) => {
-    const stats = attempt(() => statSync(path))
-    const header = stats?.isFile() && stats.size <= MAX_FILE_LENGTH && attempt(() => inspect(readFileSync(path)))
+    const file = readIfShort(path, MAX_FILE_LENGTH)
+    const header = file && attempt(() => inspect(file))
     return header ? idOf(header) : []
   })
 }
 
 /** Whether a key decrypts whatever happens to the messages. A pipe may have come from one of them. */
-function isIndependent(key: Key): boolean {
+function isIndependent(key: Key, messageIds: readonly string[]): boolean {
   if (key.kind !== 'key') return true
   const isFile = attempt(() => statSync(key.value))?.isFile() === true
-  return isFile && key.local?.open !== undefined && messageIdsOf(key).length === 0
+  return isFile && key.local?.open !== undefined && messageIds.length === 0
 }
 
 /** The label of the key that a message holds. Only a short message is whole in `start`. */
@@ -49,7 +48,10 @@ export function keyFileGuard(
 ): (header: Header, start: Uint8Array) => Promise<void> {
   const newKeys = keys
     .filter(({ isOld }) => !isOld)
-    .map((key) => ({ ...key, ids: messageIdsOf(key), isIndependent: isIndependent(key) }))
+    .map((key) => {
+      const ids = messageIdsOf(key)
+      return { ...key, ids, isIndependent: isIndependent(key, ids) }
+    })
   const oldKeys = keys.filter(({ isOld, local }) => isOld && local)
   const isAtRisk = !newKeys.some(isPassphrase) && newKeys.some(({ kind }) => kind === 'key')
   const looksInAll = !newKeys.some((key) => key.isIndependent)

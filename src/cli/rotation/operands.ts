@@ -1,4 +1,3 @@
-import { readFileSync, statSync } from 'node:fs'
 import { extname } from 'node:path'
 import { attempt } from '../../files/errors.js'
 import { sameFile } from '../../files/paths.js'
@@ -9,6 +8,7 @@ import { statIfThere } from '../files/output.js'
 import { readKey } from '../keys/key-file.js'
 import { pathsOfKey } from '../keys/keys.js'
 import { orNothing } from '../keys/local-key.js'
+import { readIfShort } from '../keys/secret-file.js'
 
 const MAX_KEY_LENGTH = 16 * 1024
 
@@ -27,8 +27,7 @@ export async function refuseKeyFiles(paths: readonly string[], keys: readonly Ke
 }
 
 async function isKeyFile(path: string, extensions: readonly string[]): Promise<boolean> {
-  const stats = attempt(() => statSync(path))
-  const file = stats?.isFile() && stats.size <= MAX_KEY_LENGTH && attempt(() => readFileSync(path))
+  const file = readIfShort(path, MAX_KEY_LENGTH)
   if (!file || startsAsMessage(file)) return false
   if (/^\s*-----BEGIN [A-Z ]*KEY-----/.test(asciiOf(file))) return true
   const key = await orNothing(() => readKey(file, path))
