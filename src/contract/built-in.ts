@@ -1,13 +1,11 @@
 // What the built-in keyrings have in common.
-
 import { type Awaitable, after } from '../common/awaitable.js'
 import { hasCode, KeybraidError, listSome, summarize } from '../common/errors.js'
 import { randomBytes } from '../crypto/random.js'
 import type { WrappedKey } from '../format/header.js'
 import { isOutage } from '../resilience/outage.js'
 import { findRejection, type Tries } from './budget.js'
-import type { GeneratingKeyring, KeyRequest, UnwrappedKey, WrappingKeyring } from './keyring.js'
-import { BUDGET } from './keyring.js'
+import { BUDGET, type GeneratingKeyring, type KeyRequest, type UnwrappedKey, type WrappingKeyring } from './keyring.js'
 
 /** What a built-in keyring tells the rest of the package about itself. */
 export type Traits = object

@@ -1,5 +1,4 @@
 // The one place that calls a keyring. It checks and copies the answer, and reports what happened.
-
 import { type Awaitable, isPending } from '../common/awaitable.js'
 import { hasCode, KeybraidError, quote, summarize } from '../common/errors.js'
 import { abortable, throwIfAborted } from '../common/signals.js'
@@ -10,8 +9,16 @@ import { isBuiltIn } from './built-in.js'
 import { compositionOf, type OwnedKey } from './composition.js'
 import type { KeyringEvent } from './events.js'
 import { outageCheck } from './health.js'
-import type { Ability, GeneratingKeyring, KeyRequest, Labelled, UnwrappingKeyring, WrappingKeyring } from './keyring.js'
-import { BUDGET, ON_EVIDENCE } from './keyring.js'
+import {
+  type Ability,
+  BUDGET,
+  type GeneratingKeyring,
+  type KeyRequest,
+  type Labelled,
+  ON_EVIDENCE,
+  type UnwrappingKeyring,
+  type WrappingKeyring,
+} from './keyring.js'
 import { callMember, type Member } from './member.js'
 import { type FoundKey, recordFailure, type Search } from './search.js'
 

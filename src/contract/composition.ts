@@ -4,8 +4,14 @@ import type { WrappedKey } from '../format/header.js'
 import { invalidKeyring } from './abilities.js'
 import { Budget } from './budget.js'
 import { readFirstRelease } from './first-release.js'
-import type { Ability, FullKeyring, KeyRequest, Labelled, UnwrappingKeyring } from './keyring.js'
-import { BUDGET } from './keyring.js'
+import {
+  type Ability,
+  BUDGET,
+  type FullKeyring,
+  type KeyRequest,
+  type Labelled,
+  type UnwrappingKeyring,
+} from './keyring.js'
 import type { Member } from './member.js'
 import { type FoundKey, type RehearsalResult, type Search, unwrapFailure } from './search.js'
 

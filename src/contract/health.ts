@@ -1,13 +1,11 @@
 // Decides whether a member is down. It is down only on evidence from its service, and only an answer from that
 // service ends the cooldown. call.ts reports the evidence of each innermost keyring, and `Health` weighs it.
-
 import type { Awaitable } from '../common/awaitable.js'
 import { hasCode } from '../common/errors.js'
 import { CircuitBreaker } from '../resilience/circuit-breaker.js'
 import { lateStartCheck } from '../resilience/deadline.js'
 import { isOutage } from '../resilience/outage.js'
-import type { Ability, Evidence, KeyRequest } from './keyring.js'
-import { BUDGET, ON_EVIDENCE } from './keyring.js'
+import { type Ability, BUDGET, type Evidence, type KeyRequest, ON_EVIDENCE } from './keyring.js'
 
 /** What the innermost keyrings of a member showed in one call, by label. */
 type Heard = ReadonlyMap<string, Evidence>

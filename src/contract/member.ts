@@ -3,8 +3,7 @@ import { checkInteger, MAX_DELAY_MS } from '../common/checks.js'
 import { withDeadline } from '../resilience/deadline.js'
 import { Line } from '../resilience/line.js'
 import { Health, type Operation } from './health.js'
-import type { Evidence, KeyRequest, Labelled } from './keyring.js'
-import { ON_EVIDENCE } from './keyring.js'
+import { type Evidence, type KeyRequest, type Labelled, ON_EVIDENCE } from './keyring.js'
 
 /** A keyring in its place in another. */
 export interface Member<K extends Labelled = Labelled> {

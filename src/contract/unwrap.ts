@@ -1,12 +1,10 @@
 // Decrypting asks the members one at a time, in declared order, and stops at the first that gives the key.
 // A member that is cold after an outage goes to the end of the queue, however deep it is nested.
-
 import { type Awaitable, after, isPending } from '../common/awaitable.js'
 import { unwrapInnermost } from './call.js'
 import { type Composed, compositionOf } from './composition.js'
 import { outageCheck } from './health.js'
-import type { KeyRequest, UnwrappingKeyring } from './keyring.js'
-import { ON_EVIDENCE } from './keyring.js'
+import { type KeyRequest, ON_EVIDENCE, type UnwrappingKeyring } from './keyring.js'
 import { callMember, isCold, type Member } from './member.js'
 import type { FoundKey, Search } from './search.js'
 

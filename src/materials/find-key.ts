@@ -1,7 +1,6 @@
 import type { Bytes } from '../common/bytes.js'
 import { Budget } from '../contract/budget.js'
-import type { KeyRequest } from '../contract/keyring.js'
-import { BUDGET } from '../contract/keyring.js'
+import { BUDGET, type KeyRequest } from '../contract/keyring.js'
 import type { Search } from '../contract/search.js'
 import { type Context, joinContexts, serializeContext } from '../format/context.js'
 import type { EncodedHeader, WrappedKey } from '../format/header.js'
